@@ -74,7 +74,9 @@ class Controller:
         self.scale = system.sizes(self.path.initial)
         self._units = tolerance.units(self.scale)
         self._pace, self.smooth = Pace(self.path), True
-        if not self.scale[: system.problem.stated].all():
+        jumps.look(system, self.path.initial, 0.0, self._units)
+        # Across a jump, steps with no control of the error give nonsense; and the jump itself gives a size.
+        if not self.scale[: system.problem.stated].all() and not self._leap_width():
             self._grow(np.minimum(_HINT * self._glimpse(), ceiling))
         #: The last step found, accepted or not, from which the next is guessed.
         self._model: Step | None = None
