@@ -93,7 +93,7 @@ class Mesher:
         spaces = []
         for axis, mesh in enumerate(meshes):
             if problem.interfaces[axis].size:  # the element of an interface stays whole
-                mesh = mesh[self._is_fixed(axis, mesh) | ~self._in_interface(axis, mesh)]
+                mesh = mesh[np.isin(mesh, problem.interfaces[axis]) | ~self._in_interface(axis, mesh)]
             spaces.append(Basis(mesh, points + self._order - 1, self._order - 1, problem.periodic[axis]))
         return System(problem, spaces)
 

@@ -103,6 +103,8 @@ class Rewritten:
 def _along_tangents(fetch: Fetch, expressions: Sequence[Inner], offset: Array) -> Fetch:
     """Return the terms of some expressions as their tangents give them a little way off."""
     held = frozenset().union(*(inner.expression.contents.terms for inner in expressions))
+    # An interpolant hides which unknowns it was given, so the value of any that has a slope here moves.
+    held |= {Term(term.unknown) for term in held if term.x or term.y}
     orders = expressions[0].orders
     return lambda term: fetch(term) + offset * fetch(term.derived(orders)) if term in held else fetch(term)
 

@@ -44,7 +44,7 @@ class Written(NamedTuple):
             coordinates, fetch = [t + 0 * x], lambda term: in_time(Term(term.unknown, t=term.x))
         unknowns = [wrap(i, fetch, self.side) for i in range(self.count)]
         keywords = {name: wrap(i, fetch, self.side) for name, i in self.parameters.items()}
-        outputs = self.function(*coordinates, *unknowns, **keywords)
+        outputs = self.function(*(c.copy() for c in map(np.asanyarray, coordinates)), *unknowns, **keywords)
         if isinstance(outputs, tuple | list):
             return outputs
         # Residuals may come as np.array([first, second]) in place of a tuple.
@@ -102,12 +102,15 @@ class Expression(Derivatives, NDArrayOperatorsMixin):
                 parts.append(Contents(data=(item,)))
             return item
 
-        # An operator such as += makes a new expression, as it does for a Dual.
         keywords = {key: unwrap(item) for key, item in options.items() if key != "out"}
         value = function(*unwrap(list(inputs)), **keywords)
         if isinstance(value, tuple | int):  # np.shape and the like
             return value
         contents = _merged(parts, switches=function in _COMPARISONS or function in STEPS)
+        for target in options.get("out") or ():
+            if isinstance(target, Expression):
+                target.value, target.contents, target.term = value, contents, None
+                return target
         return Expression(value, contents, self._trace)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:

@@ -54,6 +54,9 @@ def survey(problem: Problem, with_start: bool = True) -> Survey:
         ends = [own[[end]] if i == axis else own for i, own in enumerate(given)]
         places = rough_places(equation_probe(function, bool(problem.span)), ends)
         fixed = [merge(old, new[1:-1]) for old, new in zip(fixed, places, strict=True)]
+    for axis, (breaks, starts) in enumerate(zip(problem.breaks, problem.interfaces)):
+        inside = np.isin(breaks[breaks.searchsorted(fixed[axis]) - 1], starts) & ~np.isin(fixed[axis], breaks)
+        fixed[axis] = fixed[axis][~inside]  # the thin element of an interface stays whole
     seeds, start_jump = list(problem.breaks), 0.0
     for start in filter(None, (problem.start, problem.rate)):
         places = list(start.meshes or seeds)
