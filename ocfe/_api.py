@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,6 +29,7 @@ from ._checks import Array, is_number, whole_number
 from ._collocation.crank_nicolson import SCHEMES, take_steps
 from ._collocation.galerkin import Galerkin
 from ._collocation.given import given_system, solve_as_given, suitable_spaces
+from ._collocation.guard import keeping_cause
 from ._collocation.modes import eigenpairs_as_given
 from ._collocation.newton import Equations
 from ._collocation.pencil import Pencil
@@ -43,6 +44,13 @@ from ._splines.space import SplineSpace
 Domain = SplineSpace | Sequence[Any]
 Condition = complex | Sequence[complex] | Callable[..., Any] | None
 Start = complex | Sequence[Any] | Callable[..., Any]
+
+
+@contextmanager
+def _solving() -> Iterator[ExitStack]:
+    """Set the scene for a solve. Trial values may overflow, and every result is checked."""
+    with _limits.refusing(), np.errstate(all="ignore"), ExitStack() as stack:
+        yield stack
 
 
 def solve_bvp(
@@ -129,10 +137,11 @@ def solve_bvp(
         parameters = guess.parameters
     start, parameters = read_start(guess, "guess"), read_parameters(parameters, len(breaks))
     conditions = {"left": left, "right": right, "bottom": bottom, "top": top, "boundary": boundary}
-    with _limits.refusing(), np.errstate(all="ignore"):  # trial values may overflow; every result is checked
+    with _solving() as solve:
         problem = state(
             equation, breaks, conditions, periodic, start=start, parameters=parameters, fluxes=spaces is None
         )
+        solve.enter_context(keeping_cause(problem))
         if spaces is None:
             if method == "galerkin":
                 raise ProblemError("Galerkin's method needs a SplineSpace as the domain.")
@@ -243,17 +252,19 @@ def solve_pde(
     conditions = {"left": left, "right": right, "bottom": bottom, "top": top, "boundary": boundary}
     bar = Progress(progress)
     try:
-        with _limits.refusing(), np.errstate(all="ignore"):
+        with _solving() as solve:
             stated = partial(
                 state, equation, breaks, conditions, periodic, times=times, start=start, rate=rate
             )
-            problem, smooth = stated(fluxes=spaces is None), None
-            if any(problem.orders[problem.stated :]):
-                # Unless a coefficient jumps, fluxes are better written out: that damps errors as diffusion does.
-                with suppress(ProblemError):
-                    smooth = with_interfaces(stated(fluxes=False), None)
-            tolerance = Tolerance(smooth or problem, tol, atol)
-            problem = smooth or with_interfaces(problem, tolerance.tol if spaces is None else None)
+            problem = None
+            # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
+            with suppress(*[ProblemError] * (spaces is None and len(breaks) == 1)):
+                problem = with_interfaces(stated(fluxes=False), None) if spaces or len(breaks) == 1 else None
+            if problem is None or (problem.equation.rough and not spaces):
+                problem = stated(fluxes=True)
+                problem = with_interfaces(problem, Tolerance(problem, tol, atol).tol)
+            solve.enter_context(keeping_cause(problem))
+            tolerance = Tolerance(problem, tol, atol)
             system = None if spaces is None else given_system(problem, spaces, points)
             if system is None or steps is None:
                 return march_to_tolerance(problem, system, tolerance, bar)
@@ -331,7 +342,7 @@ def solve_eigen(
     conditions = {"left": left, "right": right, "bottom": bottom, "top": top, "boundary": boundary}
     eigenvalue = Eigenvalue(equation)
     conditions = {side: eigenvalue.bind(given) for side, given in conditions.items()}
-    with _limits.refusing(), np.errstate(all="ignore"):
+    with _solving():
         problem = state(eigenvalue.bind(equation), breaks, conditions, periodic, fluxes=spaces is None)
         problem = replace(problem, is_complex=problem.is_complex or bool(near.imag))
         if spaces is None:

@@ -76,3 +76,11 @@ def inside(values: Any, name: str, low: float, high: float) -> Array:
 def describe(coordinates: str, point: Sequence[float]) -> str:
     """Return a place as text, such as 'x = 0.5, t = 1'."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in zip(coordinates, point, strict=False))
+
+
+def roundest(a: float, b: float) -> float:
+    """Return the number with the fewest digits between two others, as the one that the data most likely name."""
+    if a <= 0 <= b:
+        return 0.0
+    candidates = (float(f"{(a + b) / 2:.{digits}e}") for digits in range(17))
+    return next(x for x in candidates if a <= x <= b)

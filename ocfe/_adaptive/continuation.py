@@ -39,7 +39,9 @@ def widen(search: Search) -> State | None:
     ]
 
     def attempt(level: float, earlier: State | None) -> State | None:
-        wider = replace(problem, equation=problem.equation.with_gain(highest, 10.0**level))
+        wider = replace(
+            problem, equation=replace(problem.equation, gains=dict.fromkeys(highest, 10.0**level))
+        )
         return _attempt(Search(wider, search.tolerance, search.rough), earlier)
 
     starts = ((level, attempt(level, None)) for level in _LEVELS)

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._checks import describe
 from .._collocation.failures import explain
-from .._collocation.initial import at_rest
 from .._collocation.newton import NewtonFailure
 from .._collocation.trajectory import Trajectory
 from .._limits import TooLarge
@@ -77,7 +76,7 @@ def _dry_front(path: Trajectory) -> str | None:
     system, problem = path.system, path.problem
     if problem.linear or problem.is_complex or problem.orders != [2]:
         return None
-    t, rates = path.span[0] + path.elapsed, at_rest(system, path.state)
+    t, rates = path.span[0] + path.elapsed, system.at_rest(path.state)
     now, raised = (
         system.linearise(vector, t, rates)[1].get((Term(0, 2), 0), np.ones(system.size))[system.inner_rows]
         for vector in (path.state, path.state + system.sizes(path.state))

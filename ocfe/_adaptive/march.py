@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._collocation.guard import check_answer
 from .._collocation.newton import NewtonFailure
 from .._collocation.radau import radau
 from .._collocation.system import System
@@ -22,7 +23,7 @@ from .pace import TravellingKink
 from .replay import PARTED, Replay, replay
 from .roughness.jumps import Jumps
 from .roughness.survey import Survey, survey
-from .scrutiny import check_roots, check_singular_ends, continued_roots
+from .scrutiny import check_singular_ends
 from .tolerance import ROUNDING, Tolerance
 
 #: Each pass cuts the target up to a thousandfold, so these reach rounding level from any tolerance.
@@ -62,8 +63,7 @@ def march_to_tolerance(
         # Collocation by merely continuous splines is unstable where the direction of flow changes. A flux, which
         # may jump in its slope, comes with diffusion.
         problem = replace(problem, orders=[2 if order == 1 else order for order in problem.orders])
-    with continued_roots():
-        return _March(problem, system, tolerance, progress, rough or survey(problem, system is None)).solve()
+    return _March(problem, system, tolerance, progress, rough or survey(problem, system is None)).solve()
 
 
 class _March:
@@ -166,7 +166,7 @@ class _March:
         ends = np.array([step.end for step in path.steps])
         counted = [step for step, counts in zip(path.steps, self._jumps.counts(ends, units)) if counts]
         states = [(step.system, step.vectors[-1], path.last_time(step.start, step.end)) for step in counted]
-        check_roots(states, tol, solution)
+        check_answer(states, tol, solution)
         self._jumps.warn(units)
         if self._mesher:
             self._mesher.corners.warn(units)

@@ -11,7 +11,7 @@ from .._collocation.guess import fit_polynomials
 from .._collocation.interpolate import interpolate
 from .._collocation.system import System
 from .._errors import ConvergenceError, ProblemError
-from .._problem.equation import Equation
+from .._problem.examine import examine
 from .._problem.problem import Problem
 from .._problem.start import Start
 from .._problem.terms import HIGHEST, Term
@@ -56,7 +56,7 @@ def march_from_the_left(
 def _turned(problem: Problem) -> Problem | None:
     """Return the same equation in time, with the initial values and rates that the conditions imply."""
     equation, ends = problem.equation, problem.breaks[0]
-    if list(problem.sides) != ["left"] or problem.count > len(problem.names) or equation.rewritten:
+    if list(problem.sides) != ["left"] or problem.count > len(problem.names) or equation.inner:
         return None
     beyond = any(term.x >= max(problem.orders[term.unknown], 1) for term in problem.sides["left"].terms)
     if (
@@ -65,7 +65,7 @@ def _turned(problem: Problem) -> Problem | None:
         or any(not problem.orders[t.unknown] for t in set().union(*problem.sides["left"].uses))
     ):
         return None
-    system, vector = fit_polynomials(problem, 0.0)
+    system, vector = fit_polynomials(problem, [0.0] * problem.count)
     residual, slopes = system.linearise(vector)
     rows, sizes = slice(system.interior.rows.start * system.parts), system.magnitudes(vector)
     reach = sum(
@@ -81,7 +81,9 @@ def _turned(problem: Problem) -> Problem | None:
     )
     values = [equation.trial[Term(i)] for i in range(problem.count)]
     places = np.linspace(0.1, 0.9, values[0].size)
-    in_time = Equation(equation.written._replace(turned=True), [places, ends.mean()], values, [_POINT.mesh])
+    in_time = examine(
+        equation.written._replace(turned=True), [places, *equation.place], values, [_POINT.mesh]
+    )
     return replace(
         problem,
         equation=in_time,

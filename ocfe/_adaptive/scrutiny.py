@@ -1,58 +1,22 @@
-"""Two things that a converged solution can still get wrong, however well two meshes agree."""
+"""A condition that cannot hold at a singular end, though two meshes agree on a solution that meets it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from math import ceil
 
 import numpy as np
 
 from .._checks import Array
-from .._collocation.initial import at_rest
 from .._collocation.system import System
-from .._errors import ConvergenceError, ProblemError
-from .._problem.dual import CONTINUE_ROOTS, watching
+from .._errors import ProblemError
 from .._problem.terms import SIDES, Term
-from .._solution.solution import Solution
 
 #: A leading coefficient below this part of its value inside the domain has vanished, as sin(x) does at pi.
 _VANISHED = 1e-13
 #: A derivative that changes by this part of itself within the last element is not attained from inside.
 _DETACHED = 0.3
-#: Errors that the tolerance allows may show this many times larger in a derivative, or under a root.
+#: Errors that the tolerance allows may show this many times larger in a derivative.
 _MARGIN = 100
-
-
-@contextmanager
-def continued_roots() -> Iterator[None]:
-    """Let a root take a negative argument meanwhile. `check_roots` must then pass the answer."""
-    token = CONTINUE_ROOTS.set(True)
-    try:
-        yield
-    finally:
-        CONTINUE_ROOTS.reset(token)
-
-
-def check_roots(states: Sequence[tuple[System, Array, float | None]], tol: float, solution: Solution) -> None:
-    """Refuse a solution that needs the root of a number that is negative by more than its error."""
-    if not states[0][0].problem.has_roots:
-        return
-    ranges = []
-    for system, vector, t in states:
-        with watching() as edges:
-            system.linearise(vector, t, at_rest(system, vector), seeds=system.problem.terms)
-        ranges.append([(z.min(), z.max()) for z in edges.radicands])
-    # A condition sees its argument at one point, so it is measured against the largest of them all.
-    lowest = np.array([min((low for low, _ in own), default=0.0) for own in ranges])
-    negative = lowest < -_MARGIN * tol * max(high for own in ranges for _, high in own or [(0, 0)])
-    if negative.any():
-        t = states[int(negative.argmax())][2]
-        raise ConvergenceError(
-            f"The solution needs a root of a negative number{'' if t is None else f' by t = {t:.6g}'}, where the "
-            "equation is NaN. If the term should vanish there, write np.maximum(u, 0) under the root.",
-            solution,
-        )
 
 
 def check_singular_ends(
@@ -70,7 +34,7 @@ def check_singular_ends(
         mesh = system.meshes[axis]
         if not slopes or problem.fractional or np.diff(mesh)[end] > widest * np.ptp(mesh):
             continue
-        values = system.terms(vector, at_rest(system, vector))
+        values = system.terms(vector, system.at_rest(vector))
         inside = system.grid[axis].searchsorted(mesh[-2 if end else 1])  # just past the last element
         for term in slopes:
             at_end, near = (

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
+from .._collocation.guard import check_answer
 from .._collocation.guess import first_guess, hold_parameters
 from .._collocation.interpolate import sampler, transfer
 from .._collocation.newton import Equations, NewtonFailure, newton
@@ -16,7 +17,7 @@ from .._problem.problem import Problem
 from .._solution.solution import Solution
 from .mesh import Errors, Mesher, worst
 from .roughness.survey import Survey
-from .scrutiny import check_roots, check_singular_ends
+from .scrutiny import check_singular_ends
 from .tolerance import ROUNDING, Tolerance
 
 #: Rounds of refinement. Grading doubles its depth in each, so few problems take a quarter of these.
@@ -174,6 +175,6 @@ class Search:
         system, vector, units = state
         solution = system.solution(vector, estimate)
         check_singular_ends(system, vector, None, self.tolerance.tol * units)
-        check_roots([(system, vector, None)], self.tolerance.tol, solution)
+        check_answer([(system, vector, None)], self.tolerance.tol, solution)
         self.mesher.corners.warn(units)
         return solution

@@ -17,7 +17,6 @@ from .explanations import explain_stagnant, explain_unresolved
 from .mesh import Unresolvable
 from .one_ended import march_from_the_left
 from .roughness.survey import survey
-from .scrutiny import continued_roots
 from .search import Search, Spreading, Stagnant, State
 from .tolerance import Tolerance
 
@@ -27,8 +26,7 @@ def solve_to_tolerance(problem: Problem, tolerance: Tolerance) -> Solution:
     search, solution = Search(problem, tolerance, survey(problem)), None
     notes: list[str] = []
     try:
-        with continued_roots():
-            return _try_each_way(search, notes)
+        return _try_each_way(search, notes)
     except NewtonFailure as failure:
         if failure.cause == "nan" and search.last is None:
             raise ProblemError(explain(failure, problem, "At the start", given_space=False)) from None

@@ -19,7 +19,8 @@ from .._progress import Progress
 from .._solution.solution import Solution
 from .._splines.polynomials import Lagrange
 from .failures import explain
-from .initial import at_rest, check_start, fit_conditions, initial_vector
+from .guard import GIVEN_TOL, check_answer
+from .initial import check_start, fit_conditions, initial_vector
 from .newton import Equations, NewtonFailure, newton
 from .system import System
 
@@ -101,7 +102,7 @@ def take_steps(system: System, method: str, steps: int, progress: Progress) -> S
     check_start(system, start)
     vectors[0] = fit_conditions(system, start)
     scheme = SCHEMES[method](system, (times[-1] - times[0]) / steps)
-    memory = at_rest(system, start)
+    memory = system.at_rest(start)
     # The L1 weights of the earlier increments, oldest first.
     kernels = {
         order: np.diff(np.arange(1, steps + 1) ** (1 - order))[::-1].copy() for order in memory if order < 1
@@ -127,4 +128,6 @@ def take_steps(system: System, method: str, steps: int, progress: Progress) -> S
         if kernels:
             increments[n] = vectors[n + 1] - vectors[n]
         progress((n + 1) / steps)
-    return solution(steps)
+    result = solution(steps)
+    check_answer([(system, vector, t) for vector, t in zip(vectors[1:], times[1:])], GIVEN_TOL, result)
+    return result

@@ -13,6 +13,7 @@ from .._problem.problem import Problem
 from .._solution.solution import Solution
 from .._splines.basis import Basis
 from .failures import explain
+from .guard import GIVEN_TOL, check_answer
 from .guess import first_guess
 from .newton import Equations, NewtonFailure, newton
 from .system import System
@@ -67,9 +68,12 @@ def solve_as_given(equations: Equations) -> Solution:
     """Return the root of the collocation or Galerkin equations, which for the thesis's first example are (2.20)."""
     system = equations.system
     try:
-        return system.solution(newton(equations, first_guess(system)))
+        vector = newton(equations, first_guess(system))
     except NewtonFailure as failure:
         message = explain(failure, system.problem, "On the given space", given_space=True)
         if failure.cause == "nan":
             raise ProblemError(message) from None
         raise ConvergenceError(message, system.solution(failure.vector)) from None
+    solution = system.solution(vector)
+    check_answer([(system, vector, None)], GIVEN_TOL, solution)
+    return solution

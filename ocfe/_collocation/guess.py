@@ -8,7 +8,9 @@ import numpy as np
 
 from .._checks import Array
 from .._linalg.lu import Singular
+from .._problem.bounds import watching
 from .._problem.problem import Problem
+from .._problem.terms import Term
 from .._splines.basis import Basis
 from .interpolate import interpolate_start, transfer
 from .newton import Equations
@@ -31,13 +33,20 @@ def first_guess(system: System) -> Array:
         return interpolate_start(system)
     if problem.linear:
         return np.zeros(system.size)
-    # Zero is a poor start where the equation divides by the unknown, or takes its logarithm.
-    for level in (0.0, 1.0):
-        small, vector = fit_polynomials(problem, level)
+    # Zero is a poor start where the equation divides by the unknown, takes its logarithm or looks it up in a table.
+    count = len(problem.names)
+    for levels in (
+        [0.0] * count,
+        [1.0] * count,
+        [problem.equation.trial[Term(i)][0].real for i in range(count)],
+    ):
+        small, vector = fit_polynomials(problem, levels)
         if problem.parameters and not problem.periodic[0]:
             small, vector = _fit_equation(small, vector)
         vector = transfer(small, system)(vector)
-        if not system.find_nan(*system.linearise(vector)):
+        with watching() as edges:
+            finite = np.isfinite(system.residual(vector)).all()
+        if finite and all(margin.term is None for margin in edges.margins):
             break
     return vector
 
@@ -62,16 +71,12 @@ def hold_parameters(equations: Equations, vector: Array) -> Array:
     return vector
 
 
-def fit_polynomials(problem: Problem, level: float) -> tuple[System, Array]:
-    """Return the polynomials of lowest degree nearest to `level` that fit the conditions, in least squares."""
+def fit_polynomials(problem: Problem, levels: list[float]) -> tuple[System, Array]:
+    """Return the polynomials of lowest degree nearest to `levels` that fit the conditions, in least squares."""
     order = max(problem.orders)
     ends = [breaks[[0, -1]] for breaks in problem.breaks]
     small = System(problem, [Basis(mesh, order + 1, order - 1, False) for mesh in ends])
-    constants = (
-        [level] * len(problem.names)
-        + list(problem.parameters.values())
-        + [0.0] * (problem.count - problem.stated)
-    )
+    constants = [*levels, *problem.parameters.values()] + [0.0] * (problem.count - problem.stated)
     # Bernstein coefficients that are a polynomial in their index give a polynomial of the same degree.
     modes, spare = [], min(len(problem.parameters), 2)  # each parameter brings a condition
     for i, shape in enumerate(small.shapes[: len(problem.names)]):

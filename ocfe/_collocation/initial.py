@@ -20,11 +20,6 @@ _DEGENERATE = 1e-5
 _NEUTRAL = 1e-9
 
 
-def at_rest(system: System, vector: Array) -> dict[float, Array]:
-    """Return time derivatives that are all zero."""
-    return dict.fromkeys(system.problem.time_orders, np.zeros_like(vector))
-
-
 def initial_vector(system: System) -> Array:
     """Return the vector that interpolates the initial values, with the stores that they imply."""
     problem, vector = system.problem, interpolate_start(system)
@@ -45,7 +40,7 @@ def check_start(system: System, vector: Array) -> None:
     """Refuse an equation that is not finite at the start, or that no numerical method could solve."""
     problem = system.problem
     t = problem.span[0] + _JUST_AFTER * (problem.span[1] - problem.span[0])
-    residual, slopes = system.linearise(vector, t, at_rest(system, vector))
+    residual, slopes = system.linearise(vector, t, system.at_rest(vector))
     if place := system.find_nan(residual, {}, t):
         raise ProblemError(f"On the initial values, {place}.")
     mixed = any(term.t and (term.x or term.y) for term in problem.used)
@@ -119,7 +114,7 @@ class _Start(Equations):
 
     def linearise(self, vector: Array) -> tuple[Array, Slopes]:
         system, interior = self.system, self.system.interior
-        residual, slopes = system.linearise(vector, self.t, at_rest(system, vector))
+        residual, slopes = system.linearise(vector, self.t, system.at_rest(vector))
         slopes = {
             key: np.where(system.differential, 0.0, slope) for key, slope in slopes.items() if not key[0].t
         }

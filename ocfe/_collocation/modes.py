@@ -7,6 +7,7 @@ from .._checks import Array
 from .._errors import ProblemError
 from .._solution.solution import Solution
 from .._splines.polynomials import spread
+from .guard import check_answer
 from .pencil import Pencil
 from .spectrum import Spectrum, nearest
 
@@ -36,6 +37,7 @@ def eigenpairs(
         where = "" if estimate else " on this space"
         raise ProblemError(f"This problem has only {order.size} eigenvalue(s){where}; count is {count}.")
     for vector in found.vectors[order]:
+        check_answer([(system, vector, None)], tol) if not modes else None
         peak = _peak(system.solution(vector), system.meshes, tol)
         modes.append(system.solution((vector.view(system.dtype) / peak).view(float), estimate))
     return found.values[order], modes

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._checks import TINY, Array
 from .._linalg.lu import Singular, Solve
-from .._problem.dual import Slopes, watching
+from .._problem.bounds import watching
+from .._problem.dual import Slopes
 from .jacobian import Jacobian
 from .pattern import Pattern
 from .system import System

@@ -199,6 +199,10 @@ class System:
         """Return each unknown's largest magnitude on the grid, which at high degree `magnitudes` overstates."""
         return np.array([np.abs(values).max() for values in self.values(vector)])
 
+    def at_rest(self, vector: Array) -> dict[float, Array]:
+        """Return time derivatives that are all zero."""
+        return dict.fromkeys(self.problem.time_orders, np.zeros_like(vector))
+
     def terms(self, vector: Array, rates: Rates | None) -> dict[Term, Array]:
         """Return every term on the whole grid."""
         split = {order: self.split(rate) for order, rate in {0: vector, **(rates or {})}.items()}
@@ -222,14 +226,12 @@ class System:
         result: Array = np.empty((*vector.shape[:-1], self.row_count), self.dtype)
         for block in self.blocks.values():
             local = {term: terms[term][block.where] for term in block.equation.terms}
-            if vector.ndim == 2:
-                times = t.reshape(-1, *[1] * (len(block.shape) - 1))
-                outputs = block.equation.residuals_at_times([*block.coordinates, times], local)
-            else:
-                outputs = block.equation.residuals(
-                    block.coordinates + ([] if t is None else [np.float64(t)]), local
-                )
-            for output, values in enumerate(outputs):
+            times = (
+                []
+                if t is None
+                else [t.reshape(-1, *[1] * (len(block.shape) - 1)) if np.ndim(t) else np.float64(t)]
+            )
+            for output, values in enumerate(block.equation.residuals(block.coordinates + times, local)):
                 self.store(result, block, output, values)
         return result.view(float)
 
@@ -280,5 +282,7 @@ class System:
                 row = int(np.isfinite(values).argmin())
                 block = next(block for block in self.blocks.values() if row // self.parts < block.rows.stop)
                 place = self.point_of(row) + ([] if t is None else [t])
+                if (error := block.equation.bounds and block.equation.bounds.error) and values is residual:
+                    return f"{block.equation.name} raises {error!r}, or returns NaN"
                 return f"{block.equation.name} {what} at {describe(self.problem.coordinates, place)}"
         return None

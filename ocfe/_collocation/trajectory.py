@@ -16,6 +16,7 @@ from .._solution.solution import Solution
 from .._splines.caputo import fractional_integral
 from .crank_nicolson import BackwardEuler
 from .failures import explain
+from .guard import GIVEN_TOL, State, check_answer
 from .initial import check_start, fit_conditions, initial_vector
 from .interpolate import interpolate_start, sketch_start, transfer
 from .newton import NewtonFailure, newton
@@ -174,6 +175,10 @@ class Trajectory:
         self.steps.append(step._replace(changes=()))
         self.state, self.elapsed = step.vectors[-1], step.end
 
+    def states(self) -> list[State]:
+        """Return the state at the end of each step."""
+        return [(step.system, step.vectors[-1], self.last_time(step.start, step.end)) for step in self.steps]
+
     def solution(self, error_estimate: float | None = None) -> Solution | None:
         """Return the solution so far, if a step has been taken."""
         groups: list[list[Step]] = []
@@ -209,4 +214,5 @@ def equal_steps(system: System, steps: int, progress: Progress) -> Solution:
         progress((n + 1) / steps)
     solution = path.solution()
     assert solution is not None
+    check_answer(path.states(), GIVEN_TOL, solution)
     return solution

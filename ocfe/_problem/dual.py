@@ -1,101 +1,98 @@
 """Forward-mode differentiation of pointwise expressions, so that nobody writes a Jacobian.
 
-Exact slopes need no step size, which is what makes the solver indifferent to units.
+Exact slopes need no step size, which is what makes the solver indifferent to units. A `Dual` is no array, and
+refuses whatever it cannot follow; the slopes then come from differences.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Callable, Hashable
+from typing import Any, NoReturn
 
 import numpy as np
 
+from .bounds import EDGES, Margin
+from .differences import differences
+from .terms import CALL, Derivatives, Term
+
 Slopes = dict[Any, Any]
-
-
-class Edges(NamedTuple):
-    """The real values at which a function could leave its domain: what it divides by, and takes roots of."""
-
-    divisors: list[Any]
-    radicands: list[Any]
-
-
-_EDGES: ContextVar[Edges | None] = ContextVar("edges", default=None)
-#: Whether a root of a negative number is continued from the positive ones, in place of being NaN.
-CONTINUE_ROOTS = ContextVar("continue_roots", default=False)
-
-
-@contextmanager
-def watching() -> Iterator[Edges]:
-    """Collect the edges of every `Dual` that is computed meanwhile."""
-    edges = Edges([], [])
-    token = _EDGES.set(edges)
-    try:
-        yield edges
-    finally:
-        _EDGES.reset(token)
 
 
 class Opaque(Exception):
     """An expression used its argument in a way that a `Dual` cannot follow."""
 
 
-class Dual:
-    """Values, with their derivatives along some real directions, and whether they are linear in those."""
+def _in_place(operator: Callable[[Any, Any], Any]) -> Callable[[Dual, Any], Dual]:
+    """Return an operator such as += that changes its left side under every name, as an array's does."""
 
-    __slots__ = ("linear", "slopes", "value")
+    def change(self: Dual, other: Any) -> Dual:
+        result = operator(self, other)
+        self.value, self.slopes, self.grade, self.term = result.value, result.slopes, result.grade, None
+        return self
 
-    def __init__(self, value: Any, slopes: Slopes, linear: bool = True) -> None:
-        self.value, self.slopes, self.linear = value, slopes, linear
+    return change
 
-    def chain(self, value: Any, factor: Any, linear: bool = False) -> Dual:
+
+class Dual(Derivatives):
+    """Values, with their derivatives along some real directions, and the `grade` of their dependence on those."""
+
+    LINEAR, SMOOTH, ROUGH = range(3)
+
+    def __init__(self, value: Any, slopes: Slopes, grade: int = LINEAR) -> None:
+        self.value, self.slopes, self.grade = value, slopes, grade
+
+    @staticmethod
+    def of(term: Term, value: Any) -> Dual:
+        """Return the values of a term, with its real and imaginary parts as directions."""
+        return Dual(value, {(term, 0): 1.0, (term, 1): 1j} if value.dtype.kind == "c" else {(term, 0): 1.0})
+
+    def chain(self, value: Any, factor: Any, grade: int = SMOOTH) -> Dual:
         """Return a function's `value` with the slopes that follow from its derivative, `factor`."""
         return Dual(
-            value, {key: factor * slope for key, slope in self.slopes.items()}, linear and self.linear
+            value, {key: factor * slope for key, slope in self.slopes.items()}, max(grade, self.grade)
         )
+
+    def __copy__(self) -> Dual:
+        return Dual(self.value, self.slopes, self.grade)
 
     def _map(self, function: Callable[[Any], Any]) -> Dual:
         """Apply a map that is linear over the reals."""
-        return Dual(function(self.value), {key: function(s) for key, s in self.slopes.items()}, self.linear)
+        return Dual(function(self.value), {key: function(s) for key, s in self.slopes.items()}, self.grade)
 
     def _note_divisor(self) -> None:
-        if (edges := _EDGES.get()) and np.isrealobj(self.value):
+        if (edges := EDGES.get()) and np.isrealobj(self.value):
             edges.divisors.append(self.value)
 
     def _root(self, power: float) -> Dual:
         """Return a real power that is positive and not whole.
 
-        A solution that touches zero, as in a dead core, has splines that dip just below. There a root may be
+        A solution that touches zero, as in a dead core, has splines that dip just below. There a root is
         continued as an odd function, which pushes the solution back up, and a higher power as zero.
         """
-        if edges := _EDGES.get():
-            edges.radicands.append(self.value)
-        size, sign = self.value, 1.0
-        if CONTINUE_ROOTS.get():
-            size, sign = (np.abs(size), np.sign(size)) if power < 1 else (np.maximum(size, 0.0), sign)
+        if edges := EDGES.get():
+            edges.margins.append(Margin(self.value, CALL.get().coordinates))
+        size, sign = (
+            (abs(self.value), np.sign(self.value)) if power < 1 else (np.maximum(self.value, 0.0), 1.0)
+        )
         return self.chain(sign * size**power, _finite(power * size ** (power - 1)))
 
     def __add__(self, other: Any) -> Dual:
         if isinstance(other, Dual):
             slopes = _sum(self.slopes, other.slopes)
-            return Dual(self.value + other.value, slopes, self.linear and other.linear)
-        return Dual(self.value + other, self.slopes, self.linear)
+            return Dual(self.value + other.value, slopes, max(self.grade, other.grade))
+        return Dual(self.value + other, self.slopes, self.grade)
 
     def __mul__(self, other: Any) -> Dual:
         if isinstance(other, Dual):
-            slopes = _sum(self.chain(None, other.value).slopes, other.chain(None, self.value).slopes)
-            return Dual(self.value * other.value, slopes, False)
-        return self.chain(self.value * other, other, True)
+            return _joined(
+                self.value * other.value, self.chain(None, other.value), other.chain(None, self.value)
+            )
+        return self.chain(self.value * other, other, Dual.LINEAR)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__, __rmul__, __pos__ = __add__, __mul__, __copy__
 
     def __neg__(self) -> Dual:
-        return self.chain(-self.value, -1.0, True)
-
-    def __pos__(self) -> Dual:
-        return self
+        return self.chain(-self.value, -1.0, Dual.LINEAR)
 
     def __sub__(self, other: Any) -> Dual:
         return self + -1.0 * other
@@ -106,7 +103,7 @@ class Dual:
     def __truediv__(self, other: Any) -> Dual:
         if isinstance(other, Dual):
             return self * (1.0 / other)
-        return self.chain(self.value / other, np.divide(1.0, other), True)
+        return self.chain(self.value / other, np.divide(1.0, other), Dual.LINEAR)
 
     def __rtruediv__(self, other: Any) -> Dual:
         self._note_divisor()
@@ -115,9 +112,10 @@ class Dual:
 
     def __pow__(self, other: Any) -> Dual:
         if isinstance(other, Dual):
-            return _apply(np.exp, other * _apply(np.log, self))
+            by_base = self**other.value
+            return _joined(by_base.value, by_base, other.__rpow__(self.value))
         if np.ndim(other) == 0 and other in (0, 1):
-            return self.chain(self.value**other, other, True)
+            return self.chain(self.value**other, other, Dual.LINEAR)
         if np.ndim(other) == 0 and np.isrealobj(other * self.value) and other > 0 and other % 1:
             return self._root(other)
         if np.any(np.real(other) < 0):
@@ -127,12 +125,15 @@ class Dual:
 
     def __rpow__(self, other: Any) -> Dual:
         value = other**self.value
-        return self.chain(value, value * np.log(other))
+        return self.chain(value, value * _finite(np.log(other)))
+
+    __iadd__, __isub__, __imul__ = _in_place(__add__), _in_place(__sub__), _in_place(__mul__)
+    __itruediv__, __ipow__ = _in_place(__truediv__), _in_place(__pow__)
 
     def __abs__(self) -> Dual:
         size = np.abs(self.value)
         direction = np.conj(self.value) / np.where(size > 0, size, 1.0)
-        return Dual(size, {key: np.real(direction * slope) for key, slope in self.slopes.items()}, False)
+        return Dual(size, {key: np.real(direction * slope) for key, slope in self.slopes.items()}, Dual.ROUGH)
 
     @property
     def real(self) -> Dual:
@@ -180,30 +181,36 @@ class Dual:
 class Switch(Dual):
     """A comparison that involves an unknown: a mask that marks whatever it selects as nonlinear."""
 
-    __slots__ = ()
-
     def __init__(self, mask: Any) -> None:
-        super().__init__(mask, {}, False)
+        super().__init__(mask, {}, Dual.ROUGH)
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         if function is np.where and len(inputs) == 3 and inputs[0] is self:
-            return _choose(self.value, *inputs[1:], linear=False)
+            return _choose(self.value, *inputs[1:], grade=Dual.ROUGH)
         raise Opaque
 
 
-def difference_step(values: Any) -> Any:
-    """Return steps for central differences: the cube root of the rounding unit, relative to the values."""
-    size = np.abs(values)
-    return 6e-6 * (size + (1e-3 * size.max() or 1.0))  # a value near zero borrows the size of the others
+def lifted(item: Any) -> Dual:
+    """Return a `Dual` as it is, and anything else as one with no slopes."""
+    return item if isinstance(item, Dual) else Dual(item, {})
 
 
-def _value(item: Any) -> Any:
-    return item.value if isinstance(item, Dual) else item
+def mapped(function: Callable[[Any], Any], item: Any, constants: float = 1.0) -> Any:
+    """Apply a linear map of the points to an array or a `Dual`. A lone number is multiplied by `constants`."""
+    if isinstance(item, Dual):
+        slopes = {key: function(s) if np.ndim(s) else constants * s for key, s in item.slopes.items()}
+        return Dual(function(item.value), slopes, item.grade)
+    return function(item)
 
 
 def _finite(slope: Any) -> Any:
     """Drop the infinite slope of a root at zero, so that Newton's method can leave that point."""
     return np.where(np.isinf(slope), 0.0, slope)
+
+
+def _joined(value: Any, first: Dual, second: Dual) -> Dual:
+    """Return the value of a function of two arguments, with the slopes that come through each."""
+    return Dual(value, _sum(first.slopes, second.slopes), max(first.grade, second.grade))
 
 
 def _sum(first: Slopes, second: Slopes) -> Slopes:
@@ -213,11 +220,11 @@ def _sum(first: Slopes, second: Slopes) -> Slopes:
     return total
 
 
-def _choose(mask: Any, *branches: Any, linear: bool = True) -> Dual:
-    a, b = (item if isinstance(item, Dual) else Dual(item, {}) for item in branches)
+def _choose(mask: Any, *branches: Any, grade: int = Dual.LINEAR) -> Dual:
+    a, b = map(lifted, branches)
     keys: list[Hashable] = list(a.slopes | b.slopes)
     slopes = {key: np.where(mask, a.slopes.get(key, 0.0), b.slopes.get(key, 0.0)) for key in keys}
-    return Dual(np.where(mask, a.value, b.value), slopes, linear and a.linear and b.linear)
+    return Dual(np.where(mask, a.value, b.value), slopes, max(grade, a.grade, b.grade))
 
 
 #: The methods for an operator whose left argument is a Dual, and for one whose right argument alone is.
@@ -248,28 +255,27 @@ _DERIVATIVES: dict[np.ufunc, Callable[[Any, Any], Any]] = {
     np.tanh: lambda z, f: 1 - f * f,
     np.arctan: lambda z, f: 1 / (1 + z * z),
 }
-STEPS = (np.sign, np.heaviside, np.floor, np.ceil)
+_STEPS = (np.sign, np.heaviside, np.floor, np.ceil)
 
 
 def _apply(ufunc: np.ufunc, *inputs: Any) -> Dual:
     if ufunc in _OPERATORS:
         reflected = not isinstance(inputs[0], Dual)
         return _OPERATORS[ufunc][reflected](*(inputs[::-1] if reflected else inputs))
-    values = [_value(item) for item in inputs]
+    values = [lifted(item).value for item in inputs]
     if ufunc in (np.maximum, np.minimum):
-        return _choose(ufunc(*values) == values[0], *inputs, linear=False)
+        return _choose(ufunc(*values) == values[0], *inputs, grade=Dual.ROUGH)
     value = ufunc(*values)
     if ufunc in _DERIVATIVES:
         return inputs[0].chain(value, _DERIVATIVES[ufunc](values[0], value))
-    if value.dtype == bool or (ufunc in STEPS and not np.iscomplexobj(value)):
+    if value.dtype == bool or (ufunc in _STEPS and not np.iscomplexobj(value)):
         return Switch(value)
-    # Any other function, such as those of scipy.special, has an argument without units: difference it.
+    # Any other function, such as those of scipy.special, is differenced. It may not be smooth.
+    moving = [i for i, item in enumerate(inputs) if isinstance(item, Dual)]
+    if any(np.iscomplexobj(values[i]) for i in moving):
+        raise Opaque
+    (factors,) = differences(lambda own: [ufunc(*own.values())], dict(enumerate(values)), moving)[1]
     slopes: Slopes = {}
-    for i, item in enumerate(inputs):
-        if isinstance(item, Dual):
-            if np.iscomplexobj(item.value):
-                raise Opaque
-            step = difference_step(item.value)
-            above, below = (ufunc(*values[:i], item.value + s, *values[i + 1 :]) for s in (step, -step))
-            slopes = _sum(slopes, item.chain(None, (above - below) / (2 * step)).slopes)
-    return Dual(value, slopes, False)
+    for i in moving:
+        slopes = _sum(slopes, inputs[i].chain(None, factors.get((i, 0), 0.0 * value)).slopes)
+    return Dual(value, slopes, Dual.ROUGH)

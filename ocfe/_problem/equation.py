@@ -1,142 +1,106 @@
-"""A user's function as the engine sees it: residuals and slopes, from the values of the terms that it uses."""
+"""A user's function as the engine sees it: residuals and slopes, from the values of the terms that it uses.
+
+Whatever the mode, the function is handed flat arrays of one size, which are its own to change.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping, Sequence
-from copy import copy
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
 from .._errors import ProblemError
-from .dual import CONTINUE_ROOTS, Dual, Slopes, difference_step, watching
-from .rewrite import Rewritten, rewrite
-from .terms import Fetch, Term, Unfollowed, names_a_derivative
-from .written import Written
+from .bounds import EDGES, FATAL, Bounds
+from .differences import differences
+from .dual import Dual, lifted, mapped
+from .stencil import Stencil
+from .terms import Field, Orders, Term, TermField
+from .written import Call, Written
 
-ARRAYS = "the arguments are arrays: write np.sin for math.sin, and np.where for if."
 Terms = Mapping[Term, Any]
 
-#: A difference below this part of a residual is mostly rounding, so its step is lengthened, a few times at most.
-_LOST, _LENGTHEN, _TRIES = 1e-8, 1e4, 4
-#: By how much a value may change, for rounding, when the function is given fewer points.
-_SAME = 1e-9
 
-
+@dataclass
 class Equation:
-    """An equation or a condition, which is examined on trial `values` of the unknowns at some `coordinates`.
+    """An equation or a condition. `examine` makes one, and its defaults are those of a first look.
+
+    The outputs are the function's residuals, then the equation p.x = 0 of each parameter among the `constants`,
+    then the equation of each stand-in.
 
     Attributes
     ----------
+    place, trial
+        Coordinates, and values of each term, on which the function is known to work.
+    first : int
+        The number of the first unknown that is a stand-in.
     terms : list of Term
-        Every term that the function reads.
+        Every term that it needs.
     uses : list of set of Term
-        For each residual that it returns, the terms that matter to it.
-    trial : dict
-        The trial values of each term, on which the function is known to work.
+        For each output, the terms that matter to it.
+    inner : list of tuple or None
+        The derivative that it takes of each inner expression. While this is None, all of them have stand-ins.
+    stand_ins, levels : dict
+        For each inner expression, either the unknown that stands in for it or its level in the `Stencil`.
+    opaque : bool
+        Whether a `Dual` cannot follow it, so that its slopes come from differences.
+    rough : bool
+        Whether an expression that is written out may have a kink or a jump, as a function of the unknowns.
     has_poles, has_roots : bool
         Whether it divides by an unknown, and whether it takes a root of one.
-    rewritten : Rewritten or None
-        The function, if it takes the derivative of an expression.
+    gains : dict
+        Factors on some of the terms.
+    meshes, interfaces : list of ndarray
+        The elements within which expressions are differenced, and the left ends of the thin ones.
     """
 
-    def __init__(
-        self,
-        written: Written,
-        coordinates: Sequence[Any],
-        values: Sequence[Array],
-        breaks: Sequence[Array],
-        fluxes: bool = False,
-    ) -> None:
-        self.written, self._trial_place = written, coordinates
-        self.name = f"the {written.side} condition" if written.side else "the equation"
-        self.rewritten: Rewritten | None = None
-        self.gains: dict[Term, float] = {}
-        self._constants = [] if written.side else [Term(i, 1) for i in range(written.count, len(values))]
-        self._opaque = self._one_time_only = self.has_roots = False
-        self.trial = _TrialTerms(values)
-        with watching() as edges:
-            try:
-                outputs = self._examine(coordinates)
-            except Unfollowed:
-                outputs = self._examine_rewritten(coordinates, values, breaks, fluxes)
-        self.has_poles, self.has_roots = bool(edges.divisors), bool(edges.radicands) and not self._opaque
-        if values[0].ndim:
-            self._check_pointwise(coordinates)
-        self.terms = list(self.trial)
-        self.linear = all(output.linear for output in outputs)
-        self.is_complex = any(np.iscomplexobj(output.value) for output in outputs)
-        # A term with the constant factor 0 is absent, so that a parameter can switch it off.
-        self.uses = [
-            {term for (term, _), slope in out.slopes.items() if np.ndim(slope) or slope or not values[0].ndim}
-            for out in outputs
-        ]
+    written: Written
+    place: Sequence[Any]
+    trial: dict[Term, Array]
+    first: int
+    constants: Sequence[Term]
+    meshes: Sequence[Array]
+    interfaces: Sequence[Array] = (np.empty(0), np.empty(0))
+    terms: Sequence[Term] = ()
+    uses: Sequence[set[Term]] = ()
+    inner: Sequence[Orders] | None = None
+    stand_ins: Mapping[int, int] = field(default_factory=dict)
+    levels: Mapping[int, int] = field(default_factory=dict)
+    gains: Mapping[Term, float] = field(default_factory=dict)
+    bounds: Bounds | None = None
+    opaque: bool = False
+    rough: bool = False
+    linear: bool = False
+    is_complex: bool = False
+    has_poles: bool = False
+    has_roots: bool = False
+    _stencils: dict[int, tuple[Any, Stencil]] = field(default_factory=dict, init=False)
 
     @property
-    def stand_ins(self) -> Mapping[int, int]:
-        """The unknowns that stand in for expressions. The equation of each is the residual of its own number."""
-        return self.rewritten.stand_ins if self.rewritten else {}
-
-    def has_constant_slopes(self) -> bool:
-        """Tell whether it is linear, and no slope takes its shape from the last coordinate, which is time."""
-        (*place, t), axes = self._trial_place, self.trial[Term(0)].ndim
-        try:
-            outputs = self._differentiate([*place, np.full((2,) + (1,) * axes, t)], self.trial, None)
-        except Exception:  # it takes one time at a call
-            return False
-        return self.linear and all(np.ndim(s) <= axes for output in outputs for s in output.slopes.values())
+    def name(self) -> str:
+        """What messages call it."""
+        return self.written.name
 
     def on(self, meshes: Sequence[Array], interfaces: Sequence[Array]) -> Equation:
-        """Return the equation for use on some meshes, within whose elements expressions are differenced."""
-        if self.rewritten is None:
-            return self
-        twin = copy(self)
-        twin.rewritten = self.rewritten.on(meshes, interfaces)
-        return twin
+        """Return the equation for use on some meshes."""
+        return replace(self, meshes=meshes, interfaces=interfaces) if self.levels else self
 
-    def with_gain(self, terms: Sequence[Term], gain: float) -> Equation:
-        """Return the equation in which some terms are multiplied by `gain`."""
-        twin = copy(self)
-        twin.gains = dict.fromkeys(terms, gain)
-        return twin
+    def residuals(self, coordinates: Sequence[Any], terms: Terms, inner: bool = False) -> Sequence[Any]:
+        """Return the outputs; or, for `inner`, each inner expression followed by its derivative.
 
-    def residuals(
-        self, coordinates: Sequence[Any], terms: Terms, seed: Callable[..., Any] | None = None
-    ) -> Sequence[Any]:
-        """Return the residuals; `seed` may first turn each term into a `Dual`."""
-
-        def fetch(term: Term) -> Any:
-            try:
-                value = terms[term]
-            except KeyError:
-                raise ProblemError(f"At every call, {self.name} must use the same derivatives.") from None
-            value = seed(term, value) if seed else value
-            return value * self.gains[term] if term in self.gains else value
-
-        if seed is None and self.has_roots and CONTINUE_ROOTS.get():  # only a Dual can continue them
-            outputs = self.residuals(coordinates, terms, lambda _, value: Dual(value, {}))
-            return [output.value if isinstance(output, Dual) else output for output in outputs]
-        outputs = (self.rewritten or self.written)(coordinates, fetch)
-        return self._with_constants(outputs, fetch) if self._constants else outputs
-
-    def _with_constants(self, outputs: Sequence[Any], fetch: Fetch) -> list[Any]:
-        """Add the equation p.x = 0 of each parameter, before those of the stand-ins."""
-        own = len(outputs) - len(self.stand_ins)
-        return [*outputs[:own], *map(fetch, self._constants), *outputs[own:]]
-
-    def residuals_at_times(self, coordinates: Sequence[Any], terms: Terms) -> Sequence[Any]:
-        """Return the residuals when the last coordinate and the terms have a leading axis of times."""
-        if not self._one_time_only:
-            try:
-                return self.residuals(coordinates, terms)
-            except (TypeError, ValueError, IndexError):  # math.sin(t), say, or `if t < 1`
-                self._one_time_only = True
-        shape = terms[self.terms[0]].shape[1:]
+        The terms have one shape, which may start with an axis of times that the last coordinate has too.
+        """
+        if not (self.written.singly and len(coordinates) > len(self.meshes) and np.ndim(coordinates[-1])):
+            return self._evaluate(coordinates, terms, None, inner)
         each = [
-            self.residuals([*coordinates[:-1], t], {term: terms[term][i] for term in self.terms})
+            self._evaluate([*coordinates[:-1], t], {term: terms[term][i] for term in self.terms}, None, inner)
             for i, t in enumerate(coordinates[-1].flat)
         ]
+        shape = terms[Term(0)].shape[1:]
         return [
             np.array([np.broadcast_to(part, shape) for part in output]) for output in zip(*each, strict=True)
         ]
@@ -144,132 +108,150 @@ class Equation:
     def linearise(
         self, coordinates: Sequence[Any], terms: Terms, seeds: Container[Term] | None = None
     ) -> list[Dual]:
-        """Return the residuals with their slopes, keyed by term and by 0 or 1 for its real or imaginary part."""
-        if not self._opaque:
-            try:
-                return self._differentiate(coordinates, terms, seeds)
-            except Exception:  # a branch that the trial did not take
-                self._opaque, self.has_roots = True, False
-        return self._difference(
-            coordinates, terms, [term for term in self.terms if seeds is None or term in seeds]
-        )
-
-    def _differentiate(
-        self, coordinates: Sequence[Any], terms: Terms, seeds: Container[Term] | None
-    ) -> list[Dual]:
-        def seed(term: Term, value: Any) -> Any:
-            if seeds is not None and term not in seeds:
-                return value
-            return Dual(
-                value, {(term, 0): 1.0, (term, 1): 1j} if value.dtype.kind == "c" else {(term, 0): 1.0}
-            )
-
-        outputs = self.residuals(coordinates, terms, seed)
-        return [output if isinstance(output, Dual) else Dual(output, {}) for output in outputs]
-
-    def _difference(self, coordinates: Sequence[Any], terms: Terms, seeds: list[Term]) -> list[Dual]:
-        """Linearise by central differences, for functions such as interpolants that need plain arrays."""
-        values = [np.asarray(output) for output in self.residuals(coordinates, terms)]
-        slopes: list[Slopes] = [{} for _ in values]
-        for term in seeds:
-            for part, direction in enumerate((1.0, 1j) if np.iscomplexobj(terms[term]) else (1.0,)):
-                step, pending = difference_step(terms[term]), set(range(len(values)))
-                for _ in range(_TRIES):
-                    above, below = (
-                        self.residuals(coordinates, {**terms, term: terms[term] + direction * s})
-                        for s in (step, -step)
-                    )
-                    for i in sorted(pending):
-                        change = np.asarray(above[i] - below[i])
-                        if change.any() and (np.isfinite(change).all() or (term, part) not in slopes[i]):
-                            slopes[i][term, part] = change / (2 * step)
-                        if not np.abs(change).max() < _LOST * np.abs(values[i]).max():
-                            pending.remove(i)
-                    if not pending:
-                        break
-                    step = step * _LENGTHEN
-        return [Dual(value, slope, False) for value, slope in zip(values, slopes, strict=True)]
-
-    def _examine(self, coordinates: Sequence[Any]) -> list[Dual]:
-        """Return the residuals and slopes on the trial values, or raise `Unfollowed`."""
-        shape = self.trial[Term(0)].shape
-        try:
-            outputs = self._differentiate(coordinates, self.trial, None)
-            self._check_shapes([output.value for output in outputs], shape)
+        """Return the outputs with their slopes, keyed by term and by 0 or 1 for its real or imaginary part."""
+        outputs = None if self.opaque else self.follow(coordinates, terms, seeds)
+        if outputs and _finite(
+            [own for output in outputs for own in (output.value, *output.slopes.values())]
+        ):
             return outputs
-        except ProblemError:
+        keys = [term for term in self.terms if seeds is None or term in seeds]
+        values, slopes = differences(
+            lambda own: self.residuals(coordinates, own), terms, keys, self.uses or None
+        )
+        return [Dual(value, own, Dual.ROUGH) for value, own in zip(values, slopes, strict=True)]
+
+    def follow(
+        self, coordinates: Sequence[Any], terms: Terms, seeds: Container[Term] | None = None
+    ) -> list[Dual] | None:
+        """Do as `linearise` with exact slopes, or return None if a `Dual` cannot follow the function."""
+
+        def seed(term: Term, value: Any) -> Any:
+            return Dual.of(term, value) if seeds is None or term in seeds else value
+
+        try:
+            return list(map(lifted, self._evaluate(coordinates, terms, seed)))
+        except FATAL:
             raise
         except Exception:  # on plain arrays it either works, or raises its own error with a plain traceback
-            self._opaque = True
+            return None
+
+    def _evaluate(
+        self, coordinates: Sequence[Any], terms: Terms, seed: Callable[..., Any] | None, inner: bool = False
+    ) -> Sequence[Any]:
+        """Return the outputs from one call on flat arrays, in which `seed` may turn each term into a `Dual`."""
+        shape = terms[Term(0)].shape
+        stencil = self._stencil(coordinates, len(shape)) if self.levels else None
+        whole = stencil.shape + shape if stencil else shape
+
+        def flat(values: Any) -> Array:
+            result = np.empty(whole, complex if values.dtype.kind == "c" else float)
+            result[...] = values
+            return result if self.written.singly and not whole else result.ravel()
+
+        def given(term: Term) -> Any:
+            try:
+                value = seed(term, terms[term]) if seed else terms[term]
+            except KeyError:
+                raise ProblemError(f"At every call, {self.name} must use the same derivatives.") from None
+            return value * self.gains[term] if term in self.gains else value
+
+        def fetch(term: Term) -> Any:
+            return mapped(flat, stencil.moved(term, given, self.terms) if stencil else given(term))
+
+        def written_out(i: int, expression: Any, orders: Orders) -> Any:
+            assert stencil is not None
+            along = lambda own: flat(stencil.derivative(own.reshape(whole), self.levels[i], orders.index(1)))
+            return mapped(along, _bare(expression), 0.0)
+
+        space = stencil.coordinates if stencil else coordinates[: len(self.meshes)]
+        time = coordinates[len(space) :]
+        points = [*map(flat, space), *(time if self.written.singly else map(flat, time))]
+        call = lambda source: self._call(points, source, written_out, inner)
+        outputs = call(fetch) if seed or not self.bounds else self._defined(call, fetch, points, inner)
+        size = prod(shape)
+        own = lambda values: values[:size].reshape(shape) if values.ndim else values
+        return [mapped(own, output) for output in outputs]
+
+    def _stencil(self, coordinates: Sequence[Any], dimensions: int) -> Stencil:
+        """Return the stencil for terms with so many axes. The last one is kept, as a system's points never change."""
+        known = self._stencils.get(dimensions)
+        if known is None or known[0] is not coordinates[0]:
+            space = [np.array(c, ndmin=dimensions) for c in coordinates[: len(self.meshes)]]
+            stencil = Stencil(space, self.meshes, self.interfaces, 1 + max(self.levels.values()))
+            known = self._stencils[dimensions] = coordinates[0], stencil
+        return known[1]
+
+    def _call(
+        self,
+        points: Sequence[Any],
+        source: Callable[[Term], Any],
+        written_out: Callable[..., Any],
+        inner: bool,
+    ) -> list[Any]:
+        def fetch(term: Term) -> Any:
+            values = source(term)
+            return values if isinstance(values, Dual) else values.view(TermField)
+
+        def differentiate(i: int, expression: Any, orders: Orders) -> Any:
+            if self.inner is not None and (i >= len(self.inner) or self.inner[i] != orders):
+                raise ProblemError(f"At every call, {self.name} must differentiate the same expressions.")
+            if i in self.levels:
+                values = written_out(i, expression, orders)
+            else:
+                values = source(Term(self.stand_ins.get(i, self.first + i), *orders))
+            return values if isinstance(values, Dual) else values.view(Field)
+
+        call = Call(self.written, points, fetch, differentiate)
+        if self.inner is None:
+            outputs = [*call.outputs, *map(source, self.constants), *(own.expression for own in call.inner)]
+        elif len(call.inner) < len(self.inner):
+            raise ProblemError(f"At every call, {self.name} must differentiate the same expressions.")
+        elif inner:
+            outputs = [part for own in call.inner for part in (own.expression, own.derivative)]
+        else:
+            definitions = [source(Term(q)) - call.inner[i].expression for i, q in self.stand_ins.items()]
+            outputs = [*call.outputs, *map(source, self.constants), *definitions]
+        return list(map(_bare, outputs))
+
+    def _defined(
+        self,
+        call: Callable[..., list[Any]],
+        fetch: Callable[[Term], Array],
+        points: Sequence[Any],
+        inner: bool,
+    ) -> Sequence[Any]:
+        """Return the outputs of a call, continued where the terms have left the function's domain."""
+        assert self.bounds is not None
+        outputs = None
         try:
-            self._check_shapes(self.residuals(coordinates, self.trial), shape)
-        except AttributeError as error:
-            raise (Unfollowed if names_a_derivative(error.name) else error) from None
-        except (TypeError, ValueError) as error:
-            if not isinstance(error, ProblemError):
-                error.add_note(f"In {self.name}, {ARRAYS}")
+            outputs = call(fetch)
+            if _finite(outputs) and not (self.has_roots and EDGES.get()):
+                return outputs
+            if self.has_roots:  # only a Dual can continue the root of an expression, or tell of its margin
+                with suppress(Exception):
+                    outputs = [lifted(own).value for own in call(lambda term: Dual(fetch(term), {}))]
+                if _finite(outputs):
+                    return outputs
+        except FATAL:
             raise
-        return self._difference(coordinates, self.trial, list(self.trial))
-
-    def _examine_rewritten(
-        self, coordinates: Sequence[Any], values: Sequence[Array], breaks: Sequence[Array], fluxes: bool
-    ) -> list[Dual]:
-        try:
-            self.rewritten = rewrite(
-                self.written, coordinates, self.trial.__getitem__, breaks, len(values), fluxes
-            )
-        except AttributeError as error:
-            if not names_a_derivative(error.name):
-                raise
-            raise ProblemError(
-                f"In {self.name}, .{error.name} is taken of something that holds no unknown, or that came from "
-                "code which takes only plain arrays. Write a known derivative out; for a table f of the unknown, "
-                f"write (f(u) + 0 * u).{error.name}."
-            ) from None
-        self._opaque, self.trial = False, _TrialTerms([*values, *[values[0]] * len(self.stand_ins)])
-        return self._examine(coordinates)
-
-    def _check_shapes(self, outputs: Sequence[Any], shape: tuple[int, ...]) -> None:
-        for output in outputs:
-            kind = np.asarray(output).dtype.kind
-            if kind == "b":
-                raise ProblemError(
-                    f"Expected a residual from {self.name}, got a comparison: write a - b for a == b."
-                )
-            if kind not in "iufc":
-                raise ProblemError(
-                    f"Expected a residual or a tuple of them from {self.name}, got {output!r}."
-                )
-            if np.shape(output) not in (shape, ()):
-                raise ProblemError(
-                    f"Expected a residual of shape {shape}, one value for each point, from {self.name}; "
-                    f"got shape {np.shape(output)}."
-                )
-
-    def _check_pointwise(self, coordinates: Sequence[Any]) -> None:
-        """Refuse u.mean(), u[0] and the like, which would depend on where the solver puts its points."""
-        uneven = np.arange(coordinates[0].size) * 1e-4
-        varied = {term: v - uneven * (v if v.any() else -1.0) for term, v in self.trial.items()}
-        whole = self.residuals(coordinates, varied)
-        some = self.residuals(
-            [c[1:3] if np.ndim(c) else c for c in coordinates], {k: v[1:3] for k, v in varied.items()}
-        )
-        for a, b in zip(whole, some, strict=True):
-            if np.abs((a[1:3] if np.ndim(a) else a) - b).max() > _SAME * np.abs(a).max():
-                raise ProblemError(
-                    f"The value of {self.name} at one point depends on other points. Sums, means and indexing "
-                    "are not allowed; for an integral of u, add an unknown w with w.x - u."
-                )
+        except Exception as error:
+            self.bounds.error = error
+        terms = {term: fetch(term) for term in self.terms}
+        with suppress(Exception):
+            if others := self.bounds.continued(
+                lambda own: call(lambda term: own[term].copy()), terms, points
+            ):
+                return [
+                    np.where(np.isfinite(a), a, b) for a, b in zip(outputs or others, others, strict=True)
+                ]
+        # If it fails on the trial values too, the unknowns are not to blame, and its own error is the best.
+        tried = outputs or call(lambda term: np.full_like(terms[term], self.trial[term].flat[0]))
+        return outputs or [own * np.nan for own in tried]
 
 
-class _TrialTerms(dict[Term, Any]):
-    """Makes up an unremarkable value for each derivative that is asked for, and so records them."""
+def _bare(item: Any) -> Any:
+    return item if isinstance(item, Dual) else np.asarray(item)
 
-    def __init__(self, values: Sequence[Array]) -> None:
-        super().__init__({Term(i): value for i, value in enumerate(values)})
 
-    def __missing__(self, term: Term) -> Array:
-        like = self[Term(term.unknown)]
-        wobble = np.cos(np.arange(like.size) + len(self)).reshape(like.shape)
-        self[term] = np.asarray(0.4 + 0.2 * wobble, like.dtype)
-        return self[term]
+def _finite(arrays: Sequence[Any]) -> bool:
+    return all(np.isfinite(array).all() for array in arrays)

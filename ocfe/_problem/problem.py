@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .equation import Equation
+from .examine import has_constant_slopes
 from .start import Start
 from .terms import Term
 
@@ -105,7 +106,7 @@ class Problem:
     @cached_property
     def constant(self) -> bool:
         """Whether a problem in time has the same Jacobian at all times."""
-        return self.linear and all(function.has_constant_slopes() for function in self.functions)
+        return self.linear and all(map(has_constant_slopes, self.functions))
 
     @cached_property
     def fractional(self) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._checks import Array, describe, is_number
 from .._errors import ProblemError
-from .equation import ARRAYS
+
+ARRAYS = "the arguments are arrays: write np.sin for math.sin, and np.where for if."
 
 
 class Start(NamedTuple):
@@ -36,8 +37,7 @@ class Start(NamedTuple):
         """Return the values of every unknown at some points, which broadcast."""
         shape = np.broadcast_shapes(*(p.shape for p in points))
         values = []
-        for item in self._items(points, len(shape)):
-            value = np.asarray(self._call(item, points) if callable(item) else item)
+        for value in map(np.asarray, self.as_given(points)):
             if value.dtype.kind not in "biufc" or (value.ndim and value.shape != shape):
                 raise ProblemError(
                     f"Expected numbers of shape {shape} from {self.name}; got {value.dtype} {value.shape}."
@@ -49,14 +49,16 @@ class Start(NamedTuple):
             values.append(np.full(shape, value, complex if value.dtype.kind == "c" else float))
         return values
 
-    def _items(self, points: Sequence[Array], dimensions: int) -> Sequence[Any]:
-        """Return, for each unknown, its values or a function that gives them."""
+    def as_given(self, points: Sequence[Array]) -> list[Any]:
+        """Return what was given for each unknown, or what its function returns."""
         given = self.given
         if isinstance(given, Number) or is_number(given):
             return [given] * self.unknowns
         if callable(given):
             given = self._call(given, points)
-            if not isinstance(given, tuple | list) and (self.unknowns == 1 or np.ndim(given) <= dimensions):
+            if not isinstance(given, tuple | list) and (
+                self.unknowns == 1 or np.ndim(given) <= points[0].ndim
+            ):
                 given = [given]
         elif not isinstance(given, tuple | list):
             raise ProblemError(
@@ -66,7 +68,7 @@ class Start(NamedTuple):
             raise ProblemError(
                 f"{self.name} must give a value for each of the {self.unknowns} unknown(s); got {len(given)}."
             )
-        return given
+        return [self._call(item, points) if callable(item) else item for item in given]
 
     def _call(self, function: Callable[..., Any], points: Sequence[Array]) -> Any:
         try:

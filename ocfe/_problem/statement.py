@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import ceil
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from .._checks import Array, is_number
 from .._errors import ProblemError
 from .equation import Equation
+from .examine import examine
 from .mistakes import check
 from .problem import Problem
 from .start import Start
@@ -20,7 +21,6 @@ from .written import Written
 
 #: Where functions are tried, as fractions of the domain and of the span: nowhere special.
 _TRIAL_POINTS = np.array([0.067, 0.211, 0.383, 0.529, 0.677, 0.811, 0.947])
-_TRIAL_TIME = 0.379
 #: The trial value of the unknowns if neither a start nor a condition gives one.
 _TRIAL_LEVEL = 0.7
 
@@ -45,12 +45,12 @@ def state(
     named, joined = _name_sides(conditions, periodic, len(breaks))
 
     points = [ends[0] + (ends[-1] - ends[0]) * np.roll(_TRIAL_POINTS, 3 * i) for i, ends in enumerate(breaks)]
-    when = [] if times is None else [times[0] + _TRIAL_TIME * (times[-1] - times[0])]
-    level = next((v for v in named.values() if isinstance(v, int | float) and v), _TRIAL_LEVEL)
-    values = start(points) if start else [np.full(_TRIAL_POINTS.size, float(level))] * len(names)
+    when = [] if times is None else [times[0] + _TRIAL_POINTS * (times[-1] - times[0])]
+    levels = [_trial_level(named.values(), i, len(names)) for i in range(len(names))]
+    values = start(points) if start else [np.full(_TRIAL_POINTS.size, level) for level in levels]
     values += [np.full(_TRIAL_POINTS.size, value + 0.0) for value in parameters.values()]
     written = _written(equation, names, parameters, None)
-    main = Equation(written, points + when, values, breaks, fluxes and len(breaks) == 1)
+    main = examine(written, points + when, values, breaks, fluxes and len(breaks) == 1)
     orders = _orders(main, [*names, *parameters], coordinates)
 
     sides = {}
@@ -59,17 +59,22 @@ def state(
         written = _written(
             _condition(side, given, coordinates, names, orders, parameters), names, parameters, side
         )
-        if len(breaks) == 1:
-            sides[side] = Equation(written, [breaks[0][end], *when], [v[end, ...] for v in values], breaks)
-        else:
-            edge = [np.full_like(p, breaks[i][end]) if i == axis else p for i, p in enumerate(points)]
-            sides[side] = Equation(written, edge + when, values, breaks)
+        edge = [np.full_like(p, breaks[i][end]) if i == axis else p for i, p in enumerate(points)]
+        sides[side] = examine(written, edge + when, values, breaks, orders=orders)
 
     trials = values + (rate(points) if rate else [])
     is_complex = any(f.is_complex for f in (main, *sides.values())) or any(map(np.iscomplexobj, trials))
     problem = Problem(main, sides, breaks, times, joined, names, parameters, start, rate, orders, is_complex)
     check(problem)
     return problem
+
+
+def _trial_level(conditions: Iterable[Any], unknown: int, count: int) -> float:
+    """Return the first value other than 0 that a condition gives to one of `count` unknowns."""
+    given = (
+        own[unknown] if isinstance(own, tuple | list) and len(own) == count else own for own in conditions
+    )
+    return next((float(own) for own in given if is_number(own) and np.isrealobj(own) and own), _TRIAL_LEVEL)
 
 
 def _arguments(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextvars import ContextVar
 from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import ProblemError
-from .dual import Dual
 
 #: The axis and the end (0 or -1) at which each condition holds.
 SIDES = {"left": (0, 0), "right": (0, -1), "bottom": (1, 0), "top": (1, -1)}
@@ -19,6 +18,8 @@ Orders = tuple[float, float, float]
 HIGHEST: Orders = (4, 2, 2)
 #: Caputo derivatives go up to this order, in space and in time.
 _HIGHEST_CAPUTO = 2
+#: The call of a user's function that is under way. It knows the side, and supplies every derivative.
+CALL: ContextVar[Any] = ContextVar("call")
 
 
 class Term(NamedTuple):
@@ -34,43 +35,27 @@ class Term(NamedTuple):
         return Term(self.unknown, self.x + orders[0], self.y + orders[1], self.t + orders[2])
 
 
-#: Returns the values of a term.
-Fetch = Callable[[Term], Any]
-
-
-class Unfollowed(Exception):
-    """The function takes the derivative of an expression, which plain values cannot follow."""
-
-
 class Derivatives:
-    """Gives an object ``.x``, ``.xxt``, ``.n``, ``.dx(a)`` and so on, from its method `derive`."""
+    """Gives an object ``.x``, ``.xxt``, ``.n``, ``.dx(a)`` and so on."""
 
-    __slots__ = ()
-    #: The side on which the function holds, if it is a condition.
-    side: str | None
-    derive: Callable[[Orders], Any]
+    #: The term whose values these are; None for any other expression.
+    term: Term | None = None
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("derive", "side"):  # NumPy made this array from an unknown
-            raise Unfollowed
         if name != "n":
-            return self.derive(_orders(name))
-        if self.side is None:
+            orders = _orders(name)
+            return CALL.get().derive(self, orders)
+        if (side := CALL.get().written.side) is None:
             raise ProblemError("The normal derivative .n belongs in a condition, not in the equation.")
-        axis, end = SIDES[self.side]
-        along = self.derive(_orders("xy"[axis]))
+        axis, end = SIDES[side]
+        along = getattr(self, "xy"[axis])
         return along if end else -along
 
-    def __call__(self, *arguments: Any) -> Any:
-        raise ProblemError(
-            "An unknown is an array of values, not a function: in a condition, write u for u(0)."
-        )
-
     def dx(self, order: float) -> Any:
-        return self.derive((_caputo_order(order, "dx"), 0, 0))
+        return CALL.get().derive(self, (_caputo_order(order, "dx"), 0, 0))
 
     def dt(self, order: float) -> Any:
-        return self.derive((0, 0, _caputo_order(order, "dt")))
+        return CALL.get().derive(self, (0, 0, _caputo_order(order, "dt")))
 
 
 @cache
@@ -99,20 +84,23 @@ def _caputo_order(order: Any, name: str) -> float:
     return float(order)
 
 
-class _Unknown(Derivatives, np.ndarray):
-    pass
+class Field(Derivatives, np.ndarray):
+    """An array that has derivatives too. NumPy does all its arithmetic, so no spelling can be misread."""
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, inputs, options)
+        return result.view(Field) if type(result) is np.ndarray else result
 
 
-class _DualUnknown(Derivatives, Dual):
-    __slots__ = ("derive", "side")
+class TermField(Field):
+    """The values of a term, until they are changed in place."""
 
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if array is not self:
+            return array.view(Field)
+        self.term = None
+        return self
 
-def as_unknown(index: int, fetch: Fetch, side: str | None) -> Any:
-    """Return an unknown's values, with its derivatives as attributes."""
-    value = fetch(Term(index))
-    # The copy lets a function change its argument in place.
-    unknown: Any = (
-        _DualUnknown(value.value, value.slopes) if isinstance(value, Dual) else np.array(value).view(_Unknown)
-    )
-    unknown.derive, unknown.side = lambda orders: fetch(Term(index, *orders)), side
-    return unknown
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.term = None
+        super().__setitem__(key, value)

@@ -1,19 +1,18 @@
-"""A function as the user wrote it, and a trace of what goes into each expression in it."""
+"""A function as the user wrote it, and one call of it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .._checks import Array
-from .dual import STEPS
-from .terms import Derivatives, Fetch, Orders, Term, as_unknown
+from .terms import CALL, Orders, Term
 
-_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
 _UNITS: tuple[Orders, ...] = ((1, 0, 0), (0, 1, 0))
+#: Returns the values of a term, in a new object that has `Derivatives`.
+Fetch = Callable[[Term], Any]
 
 
 class Written(NamedTuple):
@@ -27,6 +26,11 @@ class Written(NamedTuple):
         Where it holds, if it is a condition.
     turned : bool
         Whether it is a function of x that is to be solved in time.
+    singly : bool
+        Whether it takes one time at a call, as a number; and at an end of an interval, nothing but numbers.
+    guards : bool
+        Whether it changes an unknown in place only as a guard, like ``u[u < 0] = 0``. Then ``u.x`` is still
+        the slope of the unknown.
     """
 
     function: Callable[..., Any]
@@ -34,156 +38,66 @@ class Written(NamedTuple):
     parameters: Mapping[str, int]
     side: str | None
     turned: bool = False
+    singly: bool = False
+    guards: bool = False
 
-    def __call__(
-        self, coordinates: Sequence[Any], fetch: Fetch, wrap: Callable[..., Any] = as_unknown
-    ) -> Sequence[Any]:
-        """Return the residuals, for the terms that `fetch` supplies."""
-        if self.turned:
-            (x, t), in_time = coordinates, fetch
-            coordinates, fetch = [t + 0 * x], lambda term: in_time(Term(term.unknown, t=term.x))
-        unknowns = [wrap(i, fetch, self.side) for i in range(self.count)]
-        keywords = {name: wrap(i, fetch, self.side) for name, i in self.parameters.items()}
-        outputs = self.function(*(c.copy() for c in map(np.asanyarray, coordinates)), *unknowns, **keywords)
-        if isinstance(outputs, tuple | list):
-            return outputs
-        # Residuals may come as np.array([first, second]) in place of a tuple.
-        stacked = isinstance(outputs, np.ndarray) and outputs.ndim > np.ndim(unknowns[0])
-        return list(outputs) if stacked and outputs.shape[1:] == np.shape(unknowns[0]) else [outputs]
-
-
-class Contents(NamedTuple):
-    """What has gone into an expression.
-
-    Attributes
-    ----------
-    terms : frozenset of Term
-        The terms, with every inner derivative written out by the chain rule.
-    data : tuple of ndarray
-        The coefficients and sources: each array that held no unknown when it met one.
-    depth : int
-        How deeply derivatives of expressions are nested in it.
-    switches : bool
-        Whether it compares an unknown with something, and so may jump where no scan can foresee.
-    """
-
-    terms: frozenset[Term] = frozenset()
-    data: tuple[Array, ...] = ()
-    depth: int = 0
-    switches: bool = False
-
-
-def _attribute(function: Any) -> Any:
-    """Return one of NumPy's functions as a property, without NumPy's docstring."""
-    return property(lambda self: function(self))
-
-
-class Expression(Derivatives, NDArrayOperatorsMixin):
-    """Values that hold an unknown. They act as the array or `Dual` that they wrap, and have derivatives too."""
-
-    def __init__(self, value: Any, contents: Contents, trace: Trace, term: Term | None = None) -> None:
-        self.value, self.contents, self.term = value, contents, term
-        self._trace, self.side = trace, trace.side
-
-    def derive(self, orders: Orders) -> Expression:
-        return self._trace.derive(self, orders)
-
-    def _apply(self, function: Any, inputs: Sequence[Any], options: Mapping[str, Any]) -> Any:
-        parts: list[Contents] = []
-
-        def unwrap(item: Any) -> Any:
-            if type(item) in (tuple, list):
-                return type(item)(map(unwrap, item))
-            if isinstance(item, Expression):
-                parts.append(item.contents)
-                return item.value
-            if isinstance(item, np.ndarray):
-                item = np.asarray(item)
-                parts.append(Contents(data=(item,)))
-            return item
-
-        keywords = {key: unwrap(item) for key, item in options.items() if key != "out"}
-        value = function(*unwrap(list(inputs)), **keywords)
-        if isinstance(value, tuple | int):  # np.shape and the like
-            return value
-        contents = _merged(parts, switches=function in _COMPARISONS or function in STEPS)
-        for target in options.get("out") or ():
-            if isinstance(target, Expression):
-                target.value, target.contents, target.term = value, contents, None
-                return target
-        return Expression(value, contents, self._trace)
-
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return self._apply(ufunc if method == "__call__" else getattr(ufunc, method), inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        return self._apply(function, inputs, options)
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return np.array(self.value, dtype)
-
-    def __bool__(self) -> bool:
-        return bool(self.value)
-
-    real, imag, shape, ndim, size = map(_attribute, (np.real, np.imag, np.shape, np.ndim, np.size))
-
-    def conj(self) -> Expression:
-        return np.conj(self)  # type: ignore[return-value]
-
-    conjugate = conj
-
-
-def _merged(parts: Iterable[Contents], switches: bool = False) -> Contents:
-    terms, data, depths, switched = zip(*parts, strict=True)
-    distinct = {id(array): array for arrays in data for array in arrays}
-    return Contents(
-        frozenset().union(*terms), tuple(distinct.values()), max(depths), switches or any(switched)
-    )
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return f"the {self.side} condition" if self.side else "the equation"
 
 
 class Inner(NamedTuple):
-    """An expression whose derivative is taken: once along an axis, or to any order in time."""
+    """An expression whose `derivative` is taken: once along an axis, or to any order in time."""
 
-    expression: Expression
+    expression: Any
     orders: Orders
+    derivative: Any
 
 
-class Trace:
-    """One call of a function, in which the derivative of any expression can be taken.
-
-    The derivative of the `inner` expression number i is that of the unknown ``stand_ins[i]``, if there is one.
-    Otherwise its values are ``values(i)``; if that is None, they do not matter.
+class Call:
+    """One call of a function, in which ``differentiate(i, expression, orders)`` gives inner derivative number i.
 
     Attributes
     ----------
-    outputs : list
-        The residuals.
+    unknowns, outputs : list
+        What it was handed, and the residuals that it returned.
     inner : list of Inner
-        The expressions that were differentiated, in order.
+        The expressions that it differentiated, in order.
     """
 
     def __init__(
-        self,
-        written: Written,
-        coordinates: Sequence[Any],
-        fetch: Fetch,
-        stand_ins: Mapping[int, int] | None = None,
-        values: Callable[[int], Any] = lambda i: None,
+        self, written: Written, coordinates: Sequence[Any], fetch: Fetch, differentiate: Callable[..., Any]
     ) -> None:
-        self._fetch, self._stand_ins, self._values = fetch, stand_ins or {}, values
-        self.side = written.side
+        self.written, self.coordinates = written, coordinates
+        self._fetch, self._differentiate = fetch, differentiate
         self.inner: list[Inner] = []
-        self.outputs = written(coordinates, fetch, lambda index, *_: self._term(Term(index)))
+        own = [coordinates[1] + 0 * coordinates[0]] if written.turned else [c.copy() for c in coordinates]
+        self.unknowns = [self._term(Term(i)) for i in range(written.count)]
+        keywords = {name: self._term(Term(i)) for name, i in written.parameters.items()}
+        token = CALL.set(self)
+        try:
+            outputs = written.function(*own, *self.unknowns, **keywords)
+        finally:
+            CALL.reset(token)
+        # Residuals may come as np.array([first, second]) in place of a tuple.
+        stacked = isinstance(outputs, np.ndarray) and outputs.shape[1:] == own[0].shape and outputs.ndim > 0
+        self.outputs = list(outputs) if stacked or isinstance(outputs, tuple | list) else [outputs]
 
-    def _term(self, term: Term) -> Expression:
-        return Expression(self._fetch(term), Contents(frozenset([term])), self, term)
+    def _term(self, term: Term) -> Any:
+        values = self._fetch(Term(term.unknown, t=term.x) if self.written.turned else term)
+        values.term = term
+        return values
 
-    def derive(self, expression: Expression, orders: Orders) -> Expression:
+    def derive(self, expression: Any, orders: Orders) -> Any:
         """Return a derivative of an expression."""
-        # Caputo derivatives do not add their orders to those of others along the same axis.
         term = expression.term
-        if term and not any(a and b and (a % 1 or b % 1) for a, b in zip(term[1:], orders, strict=True)):
+        if term is None and self.written.guards:
+            term = next((Term(i) for i, own in enumerate(self.unknowns) if own is expression), None)
+        if term and (not any(term[1:]) or self._adds(expression, term, orders)):
             return self._term(term.derived(orders))
+        if isinstance(expression, np.ndarray) and expression.ndim > self.coordinates[0].ndim > 0:
+            return np.stack([self.derive(row, orders) for row in expression])
         if orders[0] % 1:
             return self._once(expression, orders)
         for axis, unit in enumerate(_UNITS):
@@ -191,23 +105,13 @@ class Trace:
                 expression = self._once(expression, unit)
         return self._once(expression, (0, 0, orders[2])) if orders[2] else expression
 
-    def _once(self, expression: Expression, orders: Orders) -> Expression:
-        number, contents = len(self.inner), expression.contents
-        self.inner.append(Inner(expression, orders))
-        if number in self._stand_ins:
-            term = Term(self._stand_ins[number], *orders)
-            return Expression(self._fetch(term), Contents(frozenset([term])), self)
-        terms = contents.terms | {term.derived(orders) for term in contents.terms}
-        value = self._values(number)
-        written_out = contents._replace(terms=terms, depth=contents.depth + 1)
-        return Expression(expression.value if value is None else value, written_out, self)
+    def _adds(self, expression: Any, term: Term, orders: Orders) -> bool:
+        """Tell whether a derivative of a derivative is just a higher one: not if Caputo's, nor if it was changed."""
+        if any(a and b and (a % 1 or b % 1) for a, b in zip(term[1:], orders, strict=True)):
+            return False
+        return not isinstance(expression, np.ndarray) or expression.tobytes() == self._term(term).tobytes()
 
-
-def contents_of(item: Any) -> Contents:
-    """Return the contents of a residual, which is plain if it came from code that takes only arrays."""
-    return item.contents if isinstance(item, Expression) else Contents(data=(np.asarray(item),))
-
-
-def value_of(item: Any) -> Any:
-    """Return the values of a residual."""
-    return item.value if isinstance(item, Expression) else item
+    def _once(self, expression: Any, orders: Orders) -> Any:
+        derivative = self._differentiate(len(self.inner), expression, orders)
+        self.inner.append(Inner(copy(expression), orders, derivative))
+        return copy(derivative)  # the function may go on to change either

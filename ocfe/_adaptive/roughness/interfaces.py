@@ -36,11 +36,11 @@ def with_interfaces(problem: Problem, tol: float | None) -> Problem:
 
 def _jumps(problem: Problem, axis: int, given_space: bool) -> Array:
     """Return the places along an axis where such an expression's coefficient jumps."""
-    rewritten, name = problem.equation.rewritten, "xy"[axis]
-    inner = {i: own for i, own in rewritten.written_out.items() if own.orders[axis]} if rewritten else {}
+    equation, name = problem.equation, "xy"[axis]
+    inner = [i for i, orders in enumerate(equation.inner or ()) if i in equation.levels and orders[axis]]
     if not inner:
         return np.empty(0)
-    probe = equation_probe(problem.equation, bool(problem.span), list(inner))
+    probe = equation_probe(equation, inner)
 
     def found(ends: list[Array]) -> tuple[list[Array], Array]:
         places = rough_places(probe, ends)
@@ -58,8 +58,7 @@ def _jumps(problem: Problem, axis: int, given_space: bool) -> Array:
         )
     if jumps[-1] == places[axis][-1]:
         raise ProblemError(f"A coefficient under .{name} jumps where the ends are joined. Shift the domain.")
-    nested = [i for i, own in inner.items() if own.expression.contents.depth]
-    if nested or max(problem.orders) > 2:
+    if any(equation.levels[i] for i in inner) or max(problem.orders) > 2:
         raise ProblemError(f"{opening}. Give the whole flux an unknown of its own, as in (q.x, q - k * u.x).")
     # A jump along a grid line is at the same place in any cross-section.
     for other in set(range(len(places))) - {axis}:

@@ -7,7 +7,6 @@ from bisect import bisect_left
 import numpy as np
 
 from ..._checks import Array
-from ..._collocation.initial import at_rest
 from ..._collocation.system import System
 from ..._collocation.trajectory import BLUR
 from ..._errors import warn
@@ -42,9 +41,7 @@ class Jumps:
     def look(self, system: System, vector: Array, elapsed: float, units: Array) -> None:
         """Note how far `vector` is from the boundary values that are given just after some time."""
         t = self._problem.span[0] + elapsed
-        residual, slopes = system.linearise(
-            vector, t + BLUR * abs(t) * (elapsed > 0), at_rest(system, vector)
-        )
+        residual, slopes = system.linearise(vector, t + BLUR * abs(t) * (elapsed > 0), system.at_rest(vector))
         given, reach = ~system.inner_rows, np.zeros((self._problem.count, system.size))
         for (term, _), slope in slopes.items():
             if any(term[1:]) or term.unknown not in self._problem.evolving:

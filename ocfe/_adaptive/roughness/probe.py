@@ -1,4 +1,4 @@
-"""Calling a user's function so as to see its data, and every switch that it throws on the way.
+"""Calling a user's function on a grid so as to see its data, and every switch that it throws on the way.
 
 The data are the coefficients and sources: whatever depends on the coordinates alone. Each is seen by itself, so it
 cannot hide behind the value of an unknown or beside a larger term.
@@ -6,189 +6,162 @@ cannot hide behind the value of an unknown or beside a larger term.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._checks import Array
+from ..._errors import warn
+from ..._problem.bounds import FATAL
 from ..._problem.equation import Equation
 from ..._problem.start import Start
-from ..._problem.written import Trace, contents_of, value_of
+from ..._problem.written import Call
+from .watched import Notes, Switch, data_of
 
-#: Past this argument exp, tanh and their like are flat to rounding error, so a pulse or a front ends there.
-FLAT = 36.0
-
-_BETWEEN_TWO = (
-    np.less,
-    np.less_equal,
-    np.greater,
-    np.greater_equal,
-    np.maximum,
-    np.minimum,
-    np.fmax,
-    np.fmin,
-)
-_AT_ZERO = (np.absolute, np.fabs, np.sign, np.signbit, np.heaviside)
-_QUOTIENTS = (np.remainder, np.fmod, np.floor_divide, np.divmod)
-#: Roundings, each with the shift that makes it a floor.
-_ROUNDINGS = {np.floor: 0.0, np.ceil: 0.0, np.trunc: 0.0, np.rint: 0.5}
-_FLATTENING = (np.exp, np.tanh, np.cosh, special.erf, special.erfc, special.expit, special.ndtr)
-
-
-class Switch(NamedTuple):
-    """Something in a function that changes abruptly with the coordinates.
-
-    Attributes
-    ----------
-    state : ndarray
-        Constant between the places where it switches.
-    level : ndarray, optional
-        A continuous function that is zero at those places; it shows a close pair of them from afar.
-    soft : bool
-        Whether this is merely where a smooth function flattens out.
-    """
-
-    state: Array
-    level: Array | None = None
-    soft: bool = False
+#: Takes watched coordinates, the notes and the shape for the unknowns, and returns some expressions.
+_Function = Callable[[Sequence[Any], Notes, tuple[int, ...]], Sequence[Any]]
 
 
 class View(NamedTuple):
-    """What one call showed. Each array broadcasts to the grid of the call."""
+    """What a function showed. Each array broadcasts to the grid.
+
+    `blank` has the axes along which code that cannot be watched was given many points, and returned one value.
+    """
 
     switches: list[Switch]
     data: Sequence[Array]
+    blank: Sequence[int] = ()
 
 
-#: Takes the points of each coordinate, and looks at a function on their grid.
-Probe = Callable[[Sequence[Array]], View]
+class Probe:
+    """Takes the points of each coordinate, and looks at a function on their grid.
 
+    An open grid shows which coordinates each array depends on. A function that cannot take one is called as the
+    solver calls it: on flat arrays, and if `singly` with one value of the last coordinate at a time.
+    """
 
-class _Watched(np.ndarray):
-    """A coordinate, or something made from one, that notes the switches that it passes through."""
+    def __init__(self, function: _Function, name: str, singly: bool = False) -> None:
+        self._function, self.name, self._singly, self._open, self._warned = (
+            function,
+            name,
+            singly,
+            True,
+            False,
+        )
 
-    notes: list[Switch]
+    def __call__(self, points: Sequence[Array]) -> View:
+        if self._open:
+            with suppress(Exception):  # the flat call shows whether an error is real
+                if view := self._on_open_grid(points):
+                    return view
+            self._open = False
+        try:
+            return self._on_flat_arrays(points)
+        except FATAL:
+            raise
+        except Exception as error:
+            self.warn(f"it raises {error!r} for some values of the unknowns")
+            return View([], [])
 
-    def __array_finalize__(self, source: Any) -> None:
-        self.notes = getattr(source, "notes", [])
+    def warn(self, reason: str) -> None:
+        """Warn, once, that the search is not complete."""
+        if not self._warned:
+            self._warned = True
+            warn(
+                f"A narrow feature of {self.name} may go unseen: {reason}. Give break points at any that it has."
+            )
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        plain = _plain(inputs)
-        if method == "__call__" and all(
-            isinstance(item, np.ndarray | np.number | int | float) for item in plain
+    def _on_open_grid(self, points: Sequence[Array]) -> View | None:
+        notes = Notes()
+        results = self._function([notes.watch(axis) for axis in np.ix_(*points)], notes, (1,) * len(points))
+
+        def fits(array: Array) -> bool:
+            return array.ndim == len(points) and all(n in (1, p.size) for n, p in zip(array.shape, points))
+
+        switches = [own for own, subset in notes.switches if own.state.size != 1 or subset is not None]
+        if notes.subsets or not all(fits(own.state) for own in switches):
+            return None
+        foreign = (
+            [] if notes.measured else notes.foreign + [own for own in results if type(own) is np.ndarray]
+        )
+        constant = [own for own in foreign if fits(own) and (own == own.flat[0]).all()]
+        blank = [axis for axis in range(len(points)) if any(own.shape[axis] > 1 for own in constant)]
+        return View(switches, list(filter(fits, _data(results))), blank)
+
+    def _on_flat_arrays(self, points: Sequence[Array]) -> View:
+        space, times = (points[:-1], [[t] for t in points[-1]]) if self._singly else (points, [[]])
+        grid = [axis.ravel() for axis in np.meshgrid(*space, indexing="ij")]
+        size, shape = prod(map(len, space)), tuple(map(len, points))
+        grid = [axis.squeeze() for axis in grid] if self._singly else grid
+        thrown, data = [], []
+        for time in times:
+            notes = Notes()
+            results = self._function([notes.watch(own) for own in grid + time], notes, grid[0].shape)
+            thrown.append([own for note in notes.switches for own in self._spread(*note, size)])
+            # A number is a datum too, if it comes from one time. So the results come first, whatever else does.
+            arrays = [*map(np.asarray, results if self._singly else ()), *_data(results)]
+            data.append([np.resize(own, size) for own in arrays if own.size == size or own.ndim == 0])
+        stack = lambda arrays: np.stack(arrays, axis=-1).reshape(shape)
+        switches = [
+            Switch(stack([own.state for own in same]), None, False)
+            if any(own.level is None for own in same)
+            else Switch(stack([own.state for own in same]), stack([own.level for own in same]), same[0].soft)
+            for same in zip(*thrown, strict=False)
+        ]
+        if (
+            len(set(map(len, thrown))) > 1
+        ):  # the calls took different branches, so all their switches count as one
+            weigh = lambda some: sum(
+                np.sqrt(i + np.pi) * (own.state + np.e) for i, own in enumerate(some) if not own.soft
+            )
+            switches = [Switch(stack([weigh(some) + np.zeros(size) for some in thrown]))]
+        return View(switches, [stack(same) for same in zip(*data, strict=False)])
+
+    def _spread(self, switch: Switch, subset: Array | None, size: int) -> Iterator[Switch]:
+        """Yield a switch as one over all the points; or as several, if it has an axis of its own."""
+        state, level, soft = switch
+        count = size if subset is None else subset.size
+        if state.size != 1 and count not in state.shape and state.size != count:
+            return self.warn("it rearranges its coordinates")
+
+        def rows(values: Array) -> Array:
+            own = np.moveaxis(values, values.shape.index(count), -1) if count in values.shape else values
+            result = np.full((max(own.size // max(count, 1), 1), size), np.nan)
+            result[:, slice(None) if subset is None else subset] = own.reshape(len(result), -1)
+            return result
+
+        states = rows(state)
+        for own, own_level in zip(
+            states, [None] * len(states) if level is None else rows(level), strict=True
         ):
-            self.notes += _switches(ufunc, plain)
-        keywords = {key: _plain(value) for key, value in options.items()}
-        return _watch(getattr(ufunc, method)(*plain, **keywords), self.notes)
-
-    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        if function in (np.clip, np.piecewise):  # these go on to compare, or to call the user's own functions
-            return super().__array_function__(function, types, inputs, options)
-        plain, keywords = _plain(inputs), {key: _plain(value) for key, value in options.items()}
-        result = function(*plain, **keywords)
-        if function in (np.searchsorted, np.digitize, np.round):
-            self.notes.append(Switch(np.asarray(result)))
-        elif function is np.interp and len(plain) > 1 and isinstance(plain[0], np.ndarray):
-            period = keywords.get("period")
-            x, rows = (np.remainder(item, period) if period else item for item in plain[:2])
-            self.notes.append(Switch(np.sort(rows).searchsorted(x)))
-        return _watch(result, self.notes)
+            yield Switch(own, own_level, soft)
 
 
-def _plain(item: Any) -> Any:
-    if type(item) in (tuple, list):
-        return type(item)(map(_plain, item))
-    return item.view(np.ndarray) if isinstance(item, _Watched) else item
-
-
-def _watch(values: Any, notes: list[Switch]) -> Any:
-    if isinstance(values, tuple):
-        return tuple(_watch(item, notes) for item in values)
-    if not isinstance(values, np.ndarray | np.generic):
-        return values
-    watched = np.asarray(values).view(_Watched)
-    watched.notes = notes
-    return watched
-
-
-def _switches(ufunc: np.ufunc, inputs: Sequence[Any]) -> list[Switch]:
-    """Return the switches in one of NumPy's operations."""
-    if ufunc in _FLATTENING:
-        level = np.abs(np.real(inputs[0])) - FLAT
-        return [Switch(np.sign(np.real(inputs[0])) * (level > 0), level, soft=True)]
-    if ufunc in _QUOTIENTS:
-        return [Switch(np.floor_divide(*inputs))]
-    if ufunc in _ROUNDINGS:
-        return [Switch(np.floor(inputs[0] + _ROUNDINGS[ufunc]))]
-    if ufunc.__name__ == "clip":
-        return [switch for bound in inputs[1:] for switch in _switches(np.less, (inputs[0], bound))]
-    if (ufunc in _BETWEEN_TWO or ufunc in _AT_ZERO) and not any(map(np.iscomplexobj, inputs)):
-        level = np.subtract(inputs[0], inputs[1] if ufunc in _BETWEEN_TWO else 0, dtype=float)
-        return [Switch(level > 0, level)]
-    return []
-
-
-def _view(points: Sequence[Array], data: Callable[[Sequence[Any]], Sequence[Array]]) -> View:
-    """Return what a function of the open grid shows. Arrays that do not fit the grid, such as tables, are left out."""
-    notes: list[Switch] = []
-    arrays = data([_watch(axis, notes) for axis in np.ix_(*points)])
-
-    def fits(array: Array) -> bool:
-        return array.ndim == len(points) and all(n in (1, p.size) for n, p in zip(array.shape, points))
-
-    return View([note for note in notes if fits(note.state)], [a for a in map(np.asarray, arrays) if fits(a)])
+def _data(results: Sequence[Any]) -> list[Array]:
+    return list({id(array): array for result in results for array in data_of(result)}.values())
 
 
 def start_probe(start: Start, unknowns: Sequence[int]) -> Probe:
     """Return a probe of the initial values of some unknowns."""
-    return lambda points: _view(points, lambda grid: [v for i, v in enumerate(start(grid)) if i in unknowns])
+    return Probe(
+        lambda grid, *_: [v for i, v in enumerate(start.as_given(grid)) if i in unknowns], start.name
+    )
 
 
-def equation_probe(equation: Equation, timed: bool, inner: Sequence[int] | None = None) -> Probe:
+def equation_probe(equation: Equation, inner: Sequence[int] | None = None) -> Probe:
     """Return a probe of an equation or a condition; or only of some `inner` expressions that it differentiates."""
 
-    def results(coordinates: Sequence[Any], shape: tuple[int, ...], factor: float = 1.0) -> Sequence[Any]:
-        trial = {term: factor * np.full(shape, values.flat[0]) for term, values in equation.trial.items()}
-        trace = Trace(equation.written, coordinates, trial.__getitem__)
-        return trace.outputs if inner is None else [trace.inner[i].expression for i in inner]
+    def results(coordinates: Sequence[Any], notes: Notes, shape: tuple[int, ...]) -> Sequence[Any]:
+        fetch = lambda term: notes.watch(np.full(shape, equation.trial[term].flat[0]), held=())
+        call = Call(equation.written, coordinates, fetch, lambda i, expression, _: expression)
+        return call.outputs if inner is None else [call.inner[i].expression for i in inner]
 
-    def data(grid: Sequence[Any]) -> list[Array]:
-        found = [array for result in results(grid, (1,) * len(grid)) for array in contents_of(result).data]
-        return list({id(array): array for array in found}.values())
-
-    def probe(points: Sequence[Array]) -> View:
-        try:
-            return _view(points, data)
-        except Exception:  # the function wants arrays of one shape, or one time at a call
-            return _plain_view(points, results, timed, len(equation.uses if inner is None else inner))
-
-    return probe
-
-
-def _plain_view(
-    points: Sequence[Array], results: Callable[..., Sequence[Any]], timed: bool, count: int
-) -> View:
-    """Return a view from calls like those that the solver makes.
-
-    Such calls may take different branches, so their switches count as one. The data are the residuals for zero
-    unknowns, which show a source, and for the trial values, which show a coefficient.
-    """
-    grid = [axis.ravel() for axis in np.meshgrid(*points[: len(points) - timed], indexing="ij")]
-    size, times = grid[0].size, points[-1] if timed else [None]
-    state, data = np.zeros((size, len(times))), np.zeros((2, count, size, len(times)), complex)
-    for factor, j in np.ndindex(2, len(times)):
-        notes: list[Switch] = []
-        with suppress(Exception):  # zero may lie outside a table, say
-            coordinates = [_watch(c, notes) for c in grid + [times[j]] * timed]
-            for k, result in enumerate(results(coordinates, (size,), factor)):
-                data[factor, k, :, j] = value_of(result)
-        hard = [note.state for note in notes if not note.soft and note.state.shape in ((), (size,))]
-        state[:, j] = sum(np.sqrt(i + np.pi) * (own + np.e) for i, own in enumerate(hard))
-    shape = tuple(map(len, points))
-    return View([Switch(state.reshape(shape))], list(data.reshape(-1, *shape)))
+    return Probe(
+        results, equation.name, equation.written.singly and len(equation.place) > len(equation.meshes)
+    )
 
 
 def along(array: Array, axis: int) -> Array:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._checks import TINY, Array
+from ..._checks import TINY, Array, roundest
 from .probe import Probe, View, along
-from .switches import roundest
 
 #: The order of the differences. It is high, so that those of smooth data vanish on a fine sample.
 _ORDER = 6
@@ -67,9 +66,10 @@ def scan(
         return []
 
     def roughness(view: View, gentle: float = 0.0) -> Array:
-        each = [_differences(along(view.data[i], axis), size, gentle) for i, size in sizes.items()]
+        rows = {i: along(view.data[i], axis) for i in sizes if i < len(view.data)}
+        each = [_differences(own, sizes[i], gentle) for i, own in rows.items() if own.shape[1] == x.size]
         straddles = known.searchsorted(x[:-_ORDER]) != known.searchsorted(x[_ORDER:], "right")
-        return np.where(straddles, 0.0, np.max(each, axis=0))
+        return np.where(straddles, 0.0, np.max(each or [0.0], axis=0))
 
     rough, reach = roughness(first, _GENTLE), (_ORDER + 2) * (x[1] - x[0])
     found: list[float] = []
@@ -148,13 +148,12 @@ def _stretches(x: Array, roughness: Array) -> list[_Window]:
 def screen(probe: Probe, sections: Sequence[Array], ends: Sequence[Array], first: View) -> list[Array]:
     """Return the cross-sections, with more through the spots where a mixed difference stands out."""
     axes, sections = [i for i, own in enumerate(ends) if own.size > 1][:2], list(sections)
-    chosen = [i for i, array in enumerate(first.data) if min(array.shape[axis] for axis in axes) > 1]
-    if not chosen:
+    if not any(min(own.shape[axis] for axis in axes) > 1 for own in first.data):
         return sections
     points = [cells(ends[i], _CLOSER) if i in axes else own for i, own in enumerate(sections)]
     data, mixed = probe(points).data, np.zeros((_CLOSER - 2, _CLOSER - 2))
-    for i in chosen:
-        own = _finite(np.moveaxis(data[i], axes, [-2, -1])).reshape(-1, _CLOSER, _CLOSER)
+    for array in (own for own in data if min(own.shape[axis] for axis in axes) > 1):
+        own = _finite(np.moveaxis(array, axes, [-2, -1])).reshape(-1, _CLOSER, _CLOSER)
         mixed += np.abs(np.diff(np.diff(own, 2, axis=1), 2)).max(axis=0) / (np.abs(own).max() + TINY)
     rough = mixed > _STANDS_OUT * max(_SMOOTH, np.median(mixed[::8, ::8]))
     if not rough.any():

@@ -16,6 +16,8 @@ from .switches import resolution, spots, switch_places
 
 #: By the number of coordinates: samples along the one that is surveyed, and cross-sections along each other.
 _SAMPLES = {1: (2048, 1), 2: (512, 8), 3: (192, 5)}
+#: Code that cannot be watched, and that shows nothing, is sampled this many times more closely.
+_CLOSER = 128
 #: At most this many more cross-sections are put between the rough places of a coordinate.
 _MOST_BETWEEN = 16
 #: The scan places a kink to within this part of its distance from 0.
@@ -52,7 +54,7 @@ def survey(problem: Problem, with_start: bool = True) -> Survey:
     for function in problem.functions if len(given) > 1 else [problem.equation]:
         axis, end = SIDES.get(function.written.side or "", (None, 0))
         ends = [own[[end]] if i == axis else own for i, own in enumerate(given)]
-        places = rough_places(equation_probe(function, bool(problem.span)), ends)
+        places = rough_places(equation_probe(function), ends)
         fixed = [merge(old, new[1:-1]) for old, new in zip(fixed, places, strict=True)]
     for axis, (breaks, starts) in enumerate(zip(problem.breaks, problem.interfaces)):
         inside = np.isin(breaks[breaks.searchsorted(fixed[axis]) - 1], starts) & ~np.isin(fixed[axis], breaks)
@@ -92,7 +94,15 @@ def rough_places(probe: Probe, ends: Sequence[Array]) -> list[Array]:
         points = list(sections)
         points[axis] = np.linspace(low + inside[0], high - inside[1], count)
         first = probe(points)
-        rough = rough_between(first, axis, count) if len(free) > 1 and first.switches else None
+        if (
+            axis in first.blank and ends[axis].size == 2
+        ):  # why pass a coordinate to what does not depend on it?
+            points[axis] = np.linspace(*points[axis][[0, -1]], _CLOSER * count)
+            if axis in (first := probe(points)).blank:
+                probe.warn(
+                    "a part of it takes only plain arrays, and gave the same value wherever it was tried"
+                )
+        rough = rough_between(first, axis, points[axis].size) if len(free) > 1 and first.switches else None
         thrown = np.unique(switch_places(probe, points, axis, first, rough))
         known = merge(ends[axis], _distinct(probe, points, axis, first, thrown))
         scanned = scan(probe, points, axis, first, known, ends[axis][1:-1])
@@ -118,7 +128,7 @@ def _distinct(probe: Probe, points: Sequence[Array], axis: int, first: View, pla
     )
     view = probe([samples.ravel() if i == axis else own for i, own in enumerate(points)])
     alike = np.ones((2, close.size), bool)
-    for array, whole in zip(view.data, first.data, strict=True):
+    for array, whole in zip(view.data, first.data, strict=False):
         if array.shape[axis] > 1:
             rows = along(array, axis).reshape(-1, *samples.shape) * 1.0
             alike &= (np.abs(rows[:, 1:] - rows[:, :1]) <= _NO_JUMP * np.median(np.abs(whole * 1.0))).all(

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
+from ..._checks import Array, roundest
 from ..._errors import ProblemError
-from .probe import FLAT, Probe, Switch, View, along
+from .probe import Probe, View, along
+from .watched import FLAT, Switch
 
 #: The samples of one look, which all the windows share; each gets at least the first number and at most the second.
 _SAMPLES, _PIECES = 4096, (4, 64)
@@ -43,7 +44,10 @@ def switch_places(
     found: list[float] = []
     while chosen:
         thrown, near = np.zeros((len(x), x.shape[1] - 1), bool), np.zeros(x.shape, bool)
-        for switch in (view.switches[i] for i in chosen):
+        # A function that branches may throw other switches in a closer look. Then every hard one counts.
+        hard = [own for own in view.switches if not own.soft and own.state.shape[axis] > 1]
+        alike = len(view.switches) == len(first.switches)
+        for switch in [view.switches[i] for i in chosen] if alike else hard:
             own = _suspects(switch, axis, x.shape)
             thrown, near = thrown | own[0].any(axis=0), near | own[1].any(axis=0)
         window, sample = np.nonzero(near)
@@ -83,7 +87,7 @@ def _without_idle(first: View, chosen: list[int], axis: int, rough: Array) -> li
 
 def _suspects(switch: Switch, axis: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Tell between which samples a switch is thrown, and near which its level may dip to zero unseen."""
-    state = np.nan_to_num(along(switch.state, axis)).reshape(-1, *shape)
+    state = np.nan_to_num(along(switch.state, axis), nan=np.pi).reshape(-1, *shape)
     thrown = state[..., 1:] != state[..., :-1]
     if switch.level is None:
         return thrown, np.zeros(state.shape, bool)
@@ -123,18 +127,12 @@ def spots(probe: Probe, ends: Sequence[Array], first: View) -> list[list[float]]
         sign, box = 1 if soft else np.sign(np.median(level)), [(own[0], own[-1]) for own in ends]
         for _ in range(_SPOT_LOOKS):
             grid = [np.linspace(low, high, _SPOT_POINTS if low < high else 1) for low, high in box]
-            level = np.nan_to_num(sign * np.asarray(probe(grid).switches[i].level), nan=np.inf)
+            if len(switches := probe(grid).switches) != len(first.switches):
+                break
+            level = np.nan_to_num(sign * np.asarray(switches[i].level), nan=np.inf)
             lowest = np.unravel_index(level.argmin(), level.shape)
             box = [(own[max(j - 1, 0)], own[min(j + 1, own.size - 1)]) for own, j in zip(grid, lowest)]
             if level.max() < 0:
                 break
         found.append([(low + high) / 2 for low, high in box])
     return found
-
-
-def roundest(a: float, b: float) -> float:
-    """Return the number with the fewest digits between two others, as the one that the data most likely name."""
-    if a <= 0 <= b:
-        return 0.0
-    candidates = (float(f"{(a + b) / 2:.{digits}e}") for digits in range(17))
-    return next(x for x in candidates if a <= x <= b)

@@ -1,0 +1,145 @@
+"""The last checks of an answer: that it solves what was written, and stays where that is defined.
+
+A second solve cannot show either fault, as it would read the user's function in the same way.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .._checks import Array, describe
+from .._errors import ConvergenceError, ProblemError
+from .._problem.bounds import Margin, watching
+from .._problem.problem import Problem
+from .._splines.polynomials import spread
+from .system import System
+
+#: A vector of coefficients on a system, at a time or at None.
+State = tuple[System, Array, float | None]
+
+#: An error may show this many times larger under a root, or in a slope. But no excess passes the error by that part.
+_MAGNIFIED, _MOST_EXCESS = 100, 1e-3
+#: What stands for the tolerance on a given space, where nothing bounds the overshoot of a spline.
+GIVEN_TOL = 1e-2
+#: The most states that are read again, if an expression may jump with the unknowns; and the lines across a rectangle.
+_STATES, _LINES = 16, 6
+#: Samples in an element, for each degree.
+_DENSITY = 2
+#: The part of an expression that a change may be out by: between two samples, and across the thin element of a jump.
+_ROUNDING, _ACROSS = 1e-7, 1e-3
+#: Every term is changed by this part, which shows how much its rounding can move an expression.
+_NUDGE = 1e-12
+
+
+def check_answer(states: Sequence[State], tol: float, solution: Any = None) -> None:
+    """Refuse a solution, given by some states, that leaves a function's domain or that rests on a misreading."""
+    check_defined(states, tol, solution)
+    equation = states[0][0].problem.equation
+    for system, vector, t in states[:: -1 - len(states) // _STATES] if equation.rough else states[-1:]:
+        for axis in {equation.inner[i].index(1) for i in equation.levels if equation.inner}:
+            _check_reading(system, vector, t, axis)
+
+
+@contextmanager
+def keeping_cause(problem: Problem) -> Iterator[None]:
+    """Give a refusal, as its cause, the error that a user's function raised outside its domain."""
+    try:
+        yield
+    except (ProblemError, ConvergenceError) as failure:
+        errors = (function.bounds.error for function in problem.functions if function.bounds)
+        failure.__cause__ = next(filter(None, errors), failure.__cause__)
+        raise
+
+
+def check_defined(states: Sequence[State], tol: float, solution: Any) -> None:
+    """Refuse a solution that needs a function beyond its domain, by more than the error of the solution."""
+    if not any(f.has_roots or (f.bounds and f.bounds.edges) for f in states[0][0].problem.functions):
+        return
+    margins, sizes = [], {None: 0.0}
+    for system, vector, t in states:
+        with watching() as edges:
+            system.residual(vector, t, system.at_rest(vector))
+        margins += edges.margins
+        found = [(None, own.values.max()) for own in edges.margins if own.term is None]
+        for term, size in [*found, *system.terms(vector, None).items()]:
+            sizes[term] = max(sizes.get(term, 0.0), np.max(size if term is None else abs(size)))
+    allowed = min(_MAGNIFIED * tol, 3 * tol + _MOST_EXCESS)
+    for margin in margins:
+        if margin.values.min() < -allowed * sizes[margin.term]:
+            raise ConvergenceError(_explain(margin, states[0][0].problem), solution)
+
+
+def _explain(margin: Margin, problem: Problem) -> str:
+    worst = margin.values.argmin()
+    place = describe(problem.coordinates, [own.flat[worst % own.size] for own in margin.coordinates])
+    if (term := margin.term) is None:
+        return (
+            f"At {place} the solution needs a root of a negative number, where the equation is NaN. If the term "
+            "should vanish there, write np.maximum(u, 0) under the root."
+        )
+    name = [*problem.names, *problem.parameters][term.unknown]
+    name += ("." if any(term[1:]) else "") + "".join(
+        c * round(n) for c, n in zip("xyt", term[1:], strict=True)
+    )
+    return (
+        f"At {place} the solution leaves the values for which your function is defined: {name} passes "
+        f"{round(margin.edge, 20):.6g}, by {-margin.values.min():.3g}. Extend the table, or check the data."
+    )
+
+
+def _check_reading(system: System, vector: Array, t: float | None, axis: int) -> None:
+    """Hold each derivative that is written out along an axis against the change of its expression.
+
+    The expression is sampled along the solution, so neither the chain rule nor a search for jumps has a part in
+    its change. Between two samples the trapezoidal rule must give that change, to within its own error.
+    """
+    problem, mesh = system.problem, system.meshes[axis]
+    count = _DENSITY * (system.top[axis].degree + 1)
+    x = spread(mesh, (np.arange(count) + 0.5) / count)
+    points = [x if other == axis else _lines(system, other) for other in range(problem.axes)]
+    close = System(problem, system.top, points)
+    block, terms = close.interior, close.terms(vector, system.at_rest(vector))
+    place = block.coordinates + ([] if t is None else [np.float64(t)])
+    exact, nudged = (
+        block.equation.residuals(
+            place, {term: factor * own[block.where] for term, own in terms.items()}, inner=True
+        )
+        for factor in (1, 1 + _NUDGE)
+    )
+    thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
+    widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
+    for i in (i for i in block.equation.levels if block.equation.inner and block.equation.inner[i][axis]):
+        values, slopes, noise = (
+            own.swapaxes(axis, -1) for own in (*exact[2 * i : 2 * i + 2], nudged[2 * i] - exact[2 * i])
+        )
+        slack = abs(noise).max() + np.where(crosses, _ACROSS, _ROUNDING) * abs(values).max()
+        values, slopes = (
+            (values - np.cumsum(slopes * weights * thin, axis=-1))[..., ~thin],
+            slopes[..., ~thin],
+        )
+        bends = abs(np.diff(slopes, 2, prepend=slopes[..., 2:3]))
+        misfit = abs(np.diff(values) - widths * (slopes[..., 1:] + slopes[..., :-1]) / 2)
+        wrong = np.where(misfit > slack + widths * maximum_filter1d(bends, 4), misfit, 0.0)
+        if wrong.any():
+            name = "xy"[axis]
+            raise ProblemError(
+                f"Near {name} = {x[~thin][wrong.argmax() % widths.size]:.4g}, an expression under .{name} does not "
+                "change as its derivative says, so the answer would be wrong. If it jumps with an unknown, smooth it, "
+                "as by tanh, or give it an unknown of its own, as in (q.x, q - k * u.x)."
+            )
+
+
+def _is_thin(system: System, axis: int, x: Array) -> Array:
+    mesh = system.meshes[axis]
+    return np.isin(mesh[mesh[1:-1].searchsorted(x, "right")], system.problem.interfaces[axis])
+
+
+def _lines(system: System, axis: int) -> Array:
+    """Return a few of the collocation points of an axis: there, the equation joins the two sides of a jump."""
+    points = system.points[axis][~_is_thin(system, axis, system.points[axis])]
+    return points[:: 1 if system.problem.equation.rough else 1 + points.size // _LINES]

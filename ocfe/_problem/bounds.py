@@ -1,0 +1,109 @@
+"""A function that is defined only near the solution, as a table or a logarithm is, continued a little beyond.
+
+Splines overshoot and Newton's method strays, even where the solution does neither. So where the function fails,
+the edge of its domain is found by trying, and it is continued by reflection: f(u) = 2 f(edge) - f(2 edge - u).
+That keeps its slope, and makes a root odd. Whoever returns an answer must check that it does not lean on this.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array, roundest
+from .._errors import ProblemError
+from .terms import Term
+
+#: Halvings in the search for an edge. They reach rounding level even from a wild value.
+_HALVINGS = 100
+#: Errors that say nothing of where a function is defined.
+FATAL = (ProblemError, MemoryError, OSError)
+
+
+class Margin(NamedTuple):
+    """Values at some `coordinates` that must not be negative: under a root, or of a `term` from an `edge`."""
+
+    values: Array
+    coordinates: Sequence[Any]
+    term: Term | None = None
+    edge: float = 0.0
+
+
+class Edges(NamedTuple):
+    """The real values at which a function could leave its domain: what it divides by, and its margins."""
+
+    divisors: list[Any]
+    margins: list[Margin]
+
+
+EDGES: ContextVar[Edges | None] = ContextVar("edges", default=None)
+
+
+@contextmanager
+def watching() -> Iterator[Edges]:
+    """Collect the edges that are met meanwhile."""
+    edges = Edges([], [])
+    token = EDGES.set(edges)
+    try:
+        yield edges
+    finally:
+        EDGES.reset(token)
+
+
+class Bounds:
+    """The values of each term between which a function is defined. `works` tries it with one term set to a number.
+
+    Attributes
+    ----------
+    edges : dict
+        The least and the greatest value of each term that has been seen to leave the domain.
+    error : Exception or None
+        What the function last raised out there.
+    """
+
+    def __init__(self, trial: Mapping[Term, Array], works: Callable[[Term, float], bool]) -> None:
+        self._trial, self._works = trial, works
+        self.edges: dict[Term, list[float]] = {}
+        self.error: Exception | None = None
+
+    def continued(
+        self,
+        function: Callable[[Mapping[Term, Array]], Sequence[Any]],
+        terms: Mapping[Term, Array],
+        coordinates: Sequence[Any],
+    ) -> Sequence[Any] | None:
+        """Return the outputs for `terms` on which the function has failed, or None if no edge explains that."""
+        nearest, mirrored = dict(terms), dict(terms)
+        for term, values in terms.items():
+            if np.isrealobj(values) and np.isfinite(values).all() and self._leaves(term, values):
+                low, high = self.edges[term]
+                nearest[term] = values.clip(low, high)
+                mirrored[term] = (2 * nearest[term] - values).clip(low, high)
+                if watched := EDGES.get():
+                    watched.margins.append(Margin(values - low, coordinates, term, low))
+                    watched.margins.append(Margin(high - values, coordinates, term, high))
+        if all(nearest[term] is terms[term] for term in terms):
+            return None
+        return [2 * a - b for a, b in zip(function(nearest), function(mirrored), strict=True)]
+
+    def _leaves(self, term: Term, values: Array) -> bool:
+        """Tell whether some values pass an edge, and find it if it is new."""
+        edges, leaves = self.edges.get(term, [-np.inf, np.inf]), False
+        for end, value in enumerate((float(values.min()), float(values.max()))):
+            inside = float(np.real(self._trial[term]).flat[0])
+            if np.isinf(edges[end]) and (value > inside) == end and not self._works(term, value):
+                edges[end], self.edges[term] = self._edge(term, inside, value), edges
+            leaves |= not edges[0] <= value <= edges[1]
+        return leaves
+
+    def _edge(self, term: Term, inside: float, outside: float) -> float:
+        """Return the last value that works, by bisection that favours round numbers such as 0."""
+        for _ in range(_HALVINGS):
+            low, high = sorted((inside, outside))
+            middle = roundest(low + (high - low) / 4, high - (high - low) / 4)
+            inside, outside = (middle, outside) if self._works(term, middle) else (inside, middle)
+        return inside

@@ -1,0 +1,90 @@
+"""The derivative of an expression by differences, from one call of the function on a cluster around each point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Sequence
+from itertools import product
+from math import factorial, prod
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .terms import Term
+
+#: The step, in element widths. It balances truncation, near 1e-11, against rounding.
+_STEP = 2.0**-10
+#: Fourth-order formulas, as offsets and the weights on the changes there: central, and for a point at an end.
+_CENTRAL = np.array([[-2, -1, 1, 2], [1 / 12, -8 / 12, 8 / 12, -1 / 12]])
+_ONE_SIDED = np.array([[1, 2, 3, 4], [4, -3, 4 / 3, -1 / 4]])
+
+
+class Stencil:
+    """Points near those at some `coordinates`, along which every term follows its Taylor series.
+
+    Derivatives may be nested to some `depth`. Each level has a leading axis of its own, which starts with the
+    point itself and goes on along each coordinate. `interfaces` are the left ends of the thin elements.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The leading axes.
+    coordinates : list of ndarray
+        The space coordinates of all the points.
+    """
+
+    def __init__(
+        self, coordinates: Sequence[Array], meshes: Sequence[Array], interfaces: Sequence[Array], depth: int
+    ) -> None:
+        count = _CENTRAL.shape[1]
+        self.shape = (1 + count * len(meshes),) * depth
+        self._weights, self._offsets = [], []
+        for axis, (x, mesh, thin) in enumerate(zip(coordinates, meshes, interfaces, strict=False)):
+            own, offsets = (
+                slice(1 + count * axis, 1 + count * (axis + 1)),
+                np.zeros((self.shape[0], *x.shape)),
+            )
+            offsets[own], weights = _formula(x, mesh, thin, depth)
+            self._weights.append((own, weights))
+            self._offsets.append(sum(np.expand_dims(offsets, list(range(1, 1 + n))) for n in range(depth)))
+        self.coordinates = [x + offsets for x, offsets in zip(coordinates, self._offsets, strict=False)]
+        powers = (own for own in product(range(depth + 1), repeat=len(meshes)) if 0 < sum(own) <= depth)
+        self._series = {
+            (*own, 0, 0)[:3]: prod(d**n / factorial(n) for d, n in zip(self._offsets, own) if n)
+            for own in powers
+        }
+
+    def moved(self, term: Term, fetch: Callable[[Term], Any], known: Container[Term]) -> Any:
+        """Return a term at all the points, from as much of its series as is `known`."""
+        total = fetch(term)
+        for orders, factor in self._series.items():
+            if term.derived(orders) in known:
+                total = total + fetch(term.derived(orders)) * factor
+        return total
+
+    def derivative(self, values: Array, level: int, axis: int) -> Array:
+        """Return the derivative along an axis of values at all the points. It leaves a level's axis with one entry."""
+        own, weights = self._weights[axis]
+        values = values.swapaxes(0, level)
+        weights = weights[:, *[None] * (len(self.shape) - 1)]
+        return ((values[own] - values[0]) * weights).sum(axis=0, keepdims=True).swapaxes(0, level)
+
+
+def _formula(x: Array, mesh: Array, interfaces: Array, depth: int) -> tuple[Array, Array]:
+    """Return the offsets and weights of a difference formula at each point, which stays in the domain.
+
+    In the thin element of an interface it spans the element. The equation there then says that the flux is the
+    same on both sides, and a slope that is linear in between solves it exactly.
+    """
+    element = mesh[1:-1].searchsorted(x, "right")
+    start, end = mesh[element], mesh[element + 1]
+    step = 2.0 ** np.floor(np.log2(end - start)) * _STEP  # a power of two adds to x exactly
+    step = np.where(x - start < end - x, step, -step)
+    behind = x + depth * _CENTRAL[0, 0] * step
+    formula = _ONE_SIDED if ((behind < mesh[0]) | (behind > mesh[-1])).any() else _CENTRAL
+    offsets, weights = np.multiply.outer(formula[0], step), np.divide.outer(formula[1], step)
+    if interfaces.size:
+        thin, zero = np.isin(start, interfaces), 0 * x
+        offsets = np.where(thin, [start - x, end - x, zero, zero], offsets)
+        weights = np.where(thin, [1 / (start - end), 1 / (end - start), zero, zero], weights)
+    return offsets, weights
