@@ -54,10 +54,10 @@ report.finish()""",
 
 
 class Clone:
-    """A folder whose name has a space, with the pipeline, the solver and the small chapter."""
+    """A folder whose name has a space and braces, with the pipeline, the solver and the small chapter."""
 
     def __init__(self, folder, original=None):
-        self.root = folder / "my clone"
+        self.root = folder / "my {k} clone}"
         self.notebook = self.root / "notebooks" / "02_small.ipynb"
         self.reference = self.root / "tests" / "reference" / "02_small.json"
         # An active environment, which make uses in place of installing one.

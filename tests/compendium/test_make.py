@@ -1,4 +1,4 @@
-"""The make targets from end to end, in a clone whose path has a space."""
+"""The make targets from end to end, in a clone whose path has a space and braces."""
 
 import json
 import os
@@ -173,6 +173,12 @@ def test_a_variation_goes_into_a_folder_of_its_own(clone):
     assert status == 0 and "Your 02_small.ipynb is kept as 02_small.kept1.ipynb" in output
     assert [path.read_text() for path in folder.rglob("*.kept*")] == ["my edits"]
     assert (folder / "notes.txt").read_text() == "mine" and "Rates" in (folder / "02_small.ipynb").read_text()
+
+
+def test_the_kernel_starts_from_a_python_whose_path_has_braces(clone, tmp_path, monkeypatch):
+    python = (tmp_path / "my environment").rename(tmp_path / "{prefix}") / "bin" / "python"
+    monkeypatch.setattr(sys, "executable", str(python))
+    assert "variations" in Run(find_notebooks(clone.root)[0], "variation", values={"k": 2.0}).execute()
 
 
 @pytest.mark.parametrize(

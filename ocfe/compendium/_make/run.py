@@ -124,10 +124,16 @@ class Run:
                 super().__init__(**given | manager_settings(private, environment))
                 managers.append(self)
 
+            def format_kernel_cmd(self, *arguments: Any, **options: Any) -> list[str]:
+                """Keep Jupyter from filling in a name such as {prefix} in the path of Python."""
+                return [self.kernel_spec.argv[0], *super().format_kernel_cmd(*arguments, **options)[1:]]
+
+        # papermill takes a path for a format string.
+        path = str(self.notebook.path).replace("{", "{{").replace("}", "}}")
         try:
             with private_folder() as private:
                 executed = papermill.execute_notebook(
-                    self.notebook.path,
+                    path,
                     None,
                     self.values,
                     kernel_name="python3",
