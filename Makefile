@@ -73,10 +73,8 @@ test:
 	@$(call python,test) -c "from importlinter.cli import lint_imports_command as lint; lint()" --no-cache
 	@$(call python,test) -m pytest -q --nbval --numprocesses=$(or $(JOBS),auto) --maxprocesses=8 --dist=loadfile
 
-# The server starts at the root, so that links from the notebooks to docs/ and figures/ open.
-lab: export JUPYTER_PREFER_ENV_PATH = 1
 lab:
-	@$(call python,lab) -m jupyterlab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks
+	@$(call python,lab) tools/lab.py
 
 book:
 	@$(call python,book) docs/build.py
