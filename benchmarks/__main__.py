@@ -1,4 +1,4 @@
-"""Time ocfe beside other solvers and at growing sizes, and write the results into docs/speed.md."""
+"""Time ocfe beside other solvers and at growing sizes, and write the results into docs/."""
 
 import os
 
@@ -9,15 +9,14 @@ os.environ.update(
 
 import argparse
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from . import fresh, runner, tables
-from .contests import CONTESTS, TARGETS
+from .contests import CONTESTS
 from .studies import STUDIES
-from .timing import Timing, time_contest, time_target
+from .timing import time_contest
 
 PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
 PARTS = {"peers": list(CONTESTS), "first-call": ["first-call"], "scale": list(STUDIES)}
@@ -37,9 +36,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar="NAME",
         help=f"a part ({', '.join(PARTS)}; all by default), or one problem, whose results are only printed",
     )
-    parser.add_argument(
-        "--targets", action="store_true", help="time and print only the ratios that have a target"
-    )
     options = parser.parse_args(arguments)
     valid = [*PARTS, *CONTESTS, *STUDIES]
     if unknown := [name for name in options.names if name not in valid]:
@@ -48,22 +44,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     chosen = {problem for name in names for problem in PARTS.get(name, [name])}
     contests, studies = ([name for name in every if name in chosen] for every in (CONTESTS, STUDIES))
 
-    if options.targets:
-        targets = [target for target in TARGETS if target.contest in chosen]
-        if not targets:
-            parser.error(f"there is no target for {', '.join(names)}")
-        _require({entry.library for target in targets for entry in target.entries})
-        timings = {target: time_target(target) for target in targets}
-        print(tables.targets(timings))
-        return _require_accuracy(timings)
-
     needed = {peer.library for name in contests for peer in CONTESTS[name].peers}
     _require(needed | ({"matplotlib"} if "peers" in names else set()))
     compared = _peers(contests, write="peers" in names) if contests else {}
     if "first-call" in names:
         _announce("first calls")
         calls = {name: fresh.in_fresh_process(fresh.first_calls, name) for name in CONTESTS}
-        _publish("first_call", tables.first_calls(calls), write=True)
+        _show(tables.first_calls(calls))
     if studies:
         _scale(studies, write="scale" in names)
     _require_accuracy(compared)
@@ -86,7 +73,7 @@ def _require(modules: set[str]) -> None:
         )
 
 
-def _require_accuracy(timings: Mapping[Any, Sequence[Timing]]) -> None:
+def _require_accuracy(timings: tables.Timings) -> None:
     runs = (timing for own in timings.values() for timing in own)
     if missed := [f"{run.entry.function} at {run.sought:g} ({run.error:.1e})" for run in runs if run.missed]:
         sys.exit(f"Missed the error sought: {', '.join(missed)}. The settings are in benchmarks/contests.py.")
@@ -98,12 +85,14 @@ def _peers(names: Sequence[str], write: bool) -> tables.Timings:
         _announce(name)
         timings[name] = time_contest(CONTESTS[name])
     packages = ["scikit-fem", "pycaputo", *["Dedalus"] * runner.has_dedalus()]
-    for table in (tables.times, tables.ratios):
-        _publish(table.__name__, table(timings), write, *packages)
+    _publish("ratios", tables.ratios(timings), write, *packages)
     if write:
         from .figure import work_precision
 
+        PAGE.with_suffix(".csv").write_text(tables.runs(timings), "utf-8")
         work_precision(timings, PAGE.with_name("work_precision.png"))
+    else:
+        print(tables.runs(timings))
     return timings
 
 
@@ -119,8 +108,12 @@ def _announce(name: str) -> None:
     print(f"timing {name}", file=sys.stderr, flush=True)
 
 
-def _publish(name: str, table: str, write: bool, *packages: str) -> None:
+def _show(table: str) -> None:
     print(f"\n{table}\n", flush=True)
+
+
+def _publish(name: str, table: str, write: bool, *packages: str) -> None:
+    _show(table)
     if write:
         text = f"{table}\n\n{tables.machine(*packages)}"
         PAGE.write_text(tables.insert(PAGE.read_text("utf-8"), name, text), "utf-8")

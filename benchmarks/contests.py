@@ -5,7 +5,7 @@ A peer's settings are the quickest that a search found to reach each error, judg
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from . import problems as p
 from . import runner
@@ -46,20 +46,6 @@ class Contest:
     @property
     def entries(self) -> tuple[Entry, ...]:
         return self.ours + self.peers
-
-
-class Target(NamedTuple):
-    """The ratio that we aim for: a peer's time over ours, at one error."""
-
-    contest: str
-    peer: str
-    error: float
-    ratio: float
-
-    @property
-    def entries(self) -> tuple[Entry, Entry]:
-        contest = CONTESTS[self.contest]
-        return contest.ours[0], next(peer for peer in contest.peers if peer.label == self.peer)
 
 
 def _tuned(label: str, function: str, names: str, *rows: tuple[Any, ...], **fixed: Any) -> Entry:
@@ -163,18 +149,3 @@ CONTESTS = {
         ),
     ),
 }
-
-TARGETS = (
-    Target("reaction", _COARSE, 1e-4, 1.5),
-    Target("reaction", _BEST, 1e-9, 1),
-    Target("layer", _COARSE, 1e-4, 1.5),
-    Target("layer", _BEST, 1e-9, 3),
-    Target("burgers", "differences and BDF", 1e-6, 1),
-    Target("burgers", "differences and LSODA", 1e-9, 1),
-    Target("burgers", "Dedalus", 1e-6, 5),
-    Target("soliton", "split-step Fourier", 1e-6, 0.5),
-    Target("soliton", "Dedalus", 1e-6, 15),
-    Target("rough-start", "pycaputo", 1e-6, 1),
-    Target("species", "Dedalus", 1e-4, 0.5),
-    Target("species", "Dedalus", 1e-6, 1),
-)

@@ -1,5 +1,7 @@
-"""The results as Markdown. Each table names the machine, since the parts can be run separately."""
+"""The results as Markdown and CSV. Each table of the page names the machine, since the parts can be run separately."""
 
+import csv
+import io
 import os
 import platform
 import re
@@ -8,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .contests import CONTESTS, ERRORS, Entry, Target
+from .contests import CONTESTS, ERRORS, Entry
 from .fresh import Cost
 from .runner import version_of
 from .studies import STUDIES
@@ -53,33 +55,20 @@ def ratios(timings: Timings) -> str:
     return _markdown(["problem", "peer", *map(_power, ERRORS)], "llrrr", rows)
 
 
-def targets(timings: Mapping[Target, Sequence[Timing]]) -> str:
-    """Tabulate the ratios that have a target. Bold marks one that falls short."""
-    rows = []
-    for target, (ours, *peer) in timings.items():
-        theirs = [_milliseconds(peer[0]), _ratio(peer[0], ours, target.ratio)] if peer else ["–", _ABSENT]
-        names = [CONTESTS[target.contest].problem.title, target.peer, _power(target.error)]
-        rows.append([*names, _power(ours.error, 1), _milliseconds(ours), *theirs, f"{target.ratio:g}"])
-    header = ["problem", "peer", "error sought", "our error", "our ms", "peer's ms", "ratio", "target"]
-    return _markdown(header, "llrrrrrr", rows)
-
-
-def times(timings: Timings) -> str:
-    """Tabulate every run, with its settings."""
-    rows = [
-        [
-            CONTESTS[name].problem.title,
-            entry.label,
-            _power(run.sought),
-            _power(run.error, 1) + " (missed)" * run.missed,
-            _milliseconds(run),
-            ", ".join(f"{k}={v}" for k, v in entry.settings[run.sought].items() if k != "method"),
-        ]
-        for name, own in timings.items()
-        for entry in CONTESTS[name].entries
-        for run in _of(own, entry)
-    ]
-    return _markdown(["problem", "solver", "error sought", "error", "ms", "settings"], "llrrrl", rows)
+def runs(timings: Timings) -> str:
+    """List every run with its settings, as CSV."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["problem", "solver", "error_sought", "error", "ms", "settings"])
+    for name, own in timings.items():
+        contest = CONTESTS[name]
+        for entry in contest.entries:
+            for run in _of(own, entry):
+                errors = _power(run.sought), _power(run.error, 1)
+                milliseconds = _figures(1e3 * run.seconds).replace(",", "")
+                settings = " ".join(f"{key}={value}" for key, value in entry.settings[run.sought].items())
+                writer.writerow([contest.problem.title, entry.label, *errors, milliseconds, settings])
+    return text.getvalue()
 
 
 def first_calls(calls: Mapping[str, Sequence[float]]) -> str:
@@ -105,15 +94,11 @@ def _of(timings: Iterable[Timing], entry: Entry) -> list[Timing]:
     return [timing for timing in timings if timing.entry is entry]
 
 
-def _ratio(peer: Timing, ours: Timing, bold_below: float = 1) -> str:
+def _ratio(peer: Timing, ours: Timing) -> str:
     if peer.missed or ours.missed:
         return "missed"
     value = peer.seconds / ours.seconds
-    return f"**{_figures(value)}**" if value < bold_below else _figures(value)
-
-
-def _milliseconds(timing: Timing) -> str:
-    return _figures(1e3 * timing.seconds)
+    return f"**{_figures(value)}**" if value < 1 else _figures(value)
 
 
 def _figures(value: float) -> str:

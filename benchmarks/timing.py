@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .contests import CONTESTS, Contest, Entry, Target
+from .contests import Contest, Entry
 from .problems import Problem
 
 FEWEST_RUNS, MOST_RUNS = 3, 30
@@ -51,8 +51,3 @@ def time_contest(contest: Contest) -> list[Timing]:
     """Time every entry at every error."""
     errors = contest.ours[0].settings
     return [timing for sought in errors for timing in time_entries(contest.problem, contest.entries, sought)]
-
-
-def time_target(target: Target) -> list[Timing]:
-    """Time ocfe, and then the one peer if it is present."""
-    return time_entries(CONTESTS[target.contest].problem, target.entries, target.error)

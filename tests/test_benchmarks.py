@@ -1,5 +1,9 @@
 """The benchmarks' solvers reach the errors at which they are compared. Nothing here is timed."""
 
+import csv
+import importlib
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -7,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks import problems, runner, tables
-from benchmarks.contests import CONTESTS, TARGETS
+from benchmarks.contests import CONTESTS
 from benchmarks.studies import STUDIES
 from benchmarks.timing import Timing
 
@@ -40,18 +44,38 @@ def test_an_absent_peer_keeps_its_row(monkeypatch):
     assert present.count("1.0") == absent.count("not installed") == 2 and "Dedalus" in absent
 
 
-def test_every_target_names_two_solvers_with_settings_for_its_error():
-    assert all(target.error in entry.settings for target in TARGETS for entry in target.entries)
-
-
 @pytest.mark.parametrize(
-    ("peer_seconds", "our_error", "cell"), [(4, 1e-5, "2.0"), (2.4, 1e-5, "**1.2**"), (4, 2e-4, "missed")]
+    ("peer_seconds", "our_error", "cell"), [(4, 1e-5, "2.0"), (1, 1e-5, "**0.50**"), (4, 2e-4, "missed")]
 )
 def test_a_ratio_is_the_peers_time_over_ours_if_both_reach_the_error(peer_seconds, our_error, cell):
-    target = TARGETS[0]._replace(error=1e-4, ratio=1.5)
-    ours, peer = target.entries
+    ours, peer = CONTESTS["rough-start"].entries
     runs = [Timing(ours, 1e-4, our_error, 2), Timing(peer, 1e-4, 1e-5, peer_seconds)]
-    assert tables.targets({target: runs}).split("|")[-3].strip() == cell
+    assert tables.ratios({"rough-start": runs}).splitlines()[-1].split("|")[3].strip() == cell
+
+
+def test_the_ratios_and_every_run_are_written_without_dedalus(tmp_path, monkeypatch):
+    # The command sets the number of threads as it is imported, which must not reach other tests.
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    command = importlib.import_module("benchmarks.__main__")
+
+    def pretend(contest):
+        return [
+            Timing(e, error, error / 2, 1.5) for e in contest.entries if e.present for error in e.settings
+        ]
+
+    monkeypatch.setattr(command, "PAGE", Path(shutil.copy(ROOT / "docs" / "speed.md", tmp_path)))
+    monkeypatch.setattr(command, "PACKAGES", {})
+    monkeypatch.setattr(command, "time_contest", pretend)
+    monkeypatch.setattr(runner, "has_dedalus", lambda: False)
+    monkeypatch.setattr(tables, "version_of", lambda package: "1.0")
+    command.main(["peers"])
+
+    header, *rows = csv.reader((tmp_path / "speed.csv").read_text("utf-8").splitlines())
+    assert (ROOT / "docs" / "speed.csv").read_text("utf-8").startswith(",".join(header) + "\n")
+    assert len(rows) == sum(len(pretend(contest)) for contest in CONTESTS.values())
+    assert rows[3][1:] == ["solve_bvp from 11 nodes", "1e-4", "5.0e-5", "1500", "nodes=11 tol=0.0003"]
+    assert "not installed |" in command.PAGE.read_text("utf-8")
+    assert (tmp_path / "work_precision.png").exists()
 
 
 @pytest.mark.parametrize(
@@ -62,7 +86,7 @@ def test_dedalus_is_skipped_if_absent_and_reported_if_misnamed(python, status, w
     monkeypatch.setenv("DEDALUS", python)
     if runner.has_dedalus() and not python:
         pytest.skip("Dedalus is installed here")
-    command = [sys.executable, "-m", "benchmarks", "--targets", "soliton"]
+    command = [sys.executable, "-m", "benchmarks", "soliton"]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == status and words in result.stderr
 
@@ -83,7 +107,7 @@ def test_a_scale_study_converges_to_its_exact_solution(name, size, order):
     assert fine < coarse / 4 ** (0.9 * order)
 
 
-@pytest.mark.parametrize("name", ["ratios", "times", "first_call", "scale"])
+@pytest.mark.parametrize("name", ["ratios", "scale"])
 def test_a_table_is_rewritten_in_its_place_on_the_page(name):
     page = (ROOT / "docs" / "speed.md").read_text("utf-8")
     before, after = tables.insert(page, name, "NEW").split("NEW")
