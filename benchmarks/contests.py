@@ -61,6 +61,11 @@ def _lines(method: str, *rows: tuple[int, float]) -> Entry:
     return _tuned(f"differences and {method}", "scipy.burgers", "cells tol", *rows, method=method)
 
 
+def _expanded(function: str) -> Entry:
+    settings = {error: {"tol": error, "expanded": True} for error in ERRORS}
+    return Entry("ocfe on the expanded form", f"ocfe.{function}", settings)
+
+
 def _dedalus(function: str, *rows: tuple[int, int]) -> Entry:
     return _tuned("Dedalus", f"dedalus.{function}", "modes steps", *rows)
 
@@ -108,6 +113,14 @@ CONTESTS = {
             _dedalus("burgers", (56, 27), (72, 146)),
         ),
     ),
+    # At 1e-6, a looser tolerance for LSODA reaches the error or misses it as the rounding falls.
+    "step": Contest(
+        p.STEP,
+        (_untuned("step", ERRORS[:2]),),
+        (_tuned("finite volumes and LSODA", "scipy.step", "cells tol", (120, 3e-4), (1500, 1e-7)),),
+    ),
+    "flux-in-time": Contest(p.HUMP, (_untuned("hump"),), (_expanded("hump"),)),
+    "flux-steady": Contest(p.WALL, (_untuned("wall"),), (_expanded("wall"),)),
     # Cutting the soliton off at |x| = 20 is itself an error of 5e-9, so no solver can reach 1e-9.
     "soliton": Contest(
         p.SOLITON,

@@ -10,6 +10,7 @@ from numpy import pi
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from scipy.special import erf, erfcx, gamma
 
 Array = NDArray[Any]
@@ -18,6 +19,7 @@ EPSILON = 1e-4
 VISCOSITY = 0.005
 SOLITON_TIME = 2.5
 DIFFUSIVITY = 0.02
+DEPTH = 12.0  # at t = 1, what has diffused from the step is below 1e-12 here
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,40 @@ def first_species(x: Array, modes: int = 48) -> Array:
     return cosines @ end[0] @ cosines.T
 
 
+def similarity(x: Array, depth: float = DEPTH) -> Array:
+    """Return the solution of u_t = (exp(2u) u_x)_x from a step, at t = 1, by shooting. It is good to 1e-11.
+
+    It is a function of s = x / sqrt(t) alone, whose flux q = exp(2u) u' obeys q' = -s u' / 2.
+    """
+
+    def rates(s: float, state: Array) -> list[float]:
+        slope = state[1] * np.exp(-2 * max(state[0], -1))  # a shot that is too steep must not blow up
+        return [slope, -s * slope / 2]
+
+    def shoot(flux: float) -> Any:
+        return solve_ivp(rates, (0, depth), [1, flux], "DOP853", dense_output=True, rtol=1e-13, atol=1e-15)
+
+    flux = brentq(lambda flux: shoot(flux).y[0, -1], -2, -1, xtol=1e-15)
+    return shoot(flux).sol(x)[0]
+
+
+def hump(x: Any, t: Any) -> Any:
+    """Return a solution of u_t = (u_x / (1 + u^2))_x that is zero at x = 0 and at x = pi."""
+    return np.sin(x) / np.sqrt(np.exp(2 * t) / 4 + np.cos(x) ** 2)
+
+
+def wall(x: Array) -> Array:
+    """Return the solution of (exp(2u) u_x)_x = 0 that falls from 1 at x = 0 to 0 at x = 1."""
+    return np.log(np.exp(2) * (1 - x) + x) / 2
+
+
 _line, _side = np.linspace(0, 1, 1001), np.linspace(0, 1, 101)
 REACTION = Problem("y'' = 100 y", _line, lambda x: np.cosh(10 * (x - 0.5)) / np.cosh(5))
 LAYER = Problem("Interior layer", 2 * _line - 1, layer)
 BURGERS = Problem("Burgers", _line, lambda x: front(x, 2))
+STEP = Problem("Diffusion from a step", DEPTH * _line, similarity)
+HUMP = Problem("Flux as printed, in time", pi * _line, lambda x: hump(x, 1))
+WALL = Problem("Flux as printed, steady", _line, wall)
 SOLITON = Problem("Schrödinger soliton", 40 * _line - 20, lambda x: np.exp(1j * SOLITON_TIME) / np.cosh(x))
 POISSON = Problem("Poisson", _side, lambda x: bump(x[:, None], x))
 SPECIES = Problem("Two species on a square", _side, first_species)

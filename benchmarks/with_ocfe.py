@@ -1,5 +1,6 @@
 """The problems as a user of ocfe would write them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,38 @@ def burgers(domain: Any = (0, 1), **accuracy: Any) -> Array:
 def burgers_on_space(elements: int, degree: int, **accuracy: Any) -> Array:
     """Use equal elements, as the finite differences use equal cells."""
     return burgers(ocfe.SplineSpace(np.linspace(0, 1, elements + 1), degree, continuity=1), **accuracy)
+
+
+def step(tol: float) -> Array:
+    equation = lambda x, t, u: u.t - (np.exp(2 * u) * u.x).x
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The data jump")
+        u = ocfe.solve_pde(equation, (0, p.DEPTH), (0, 1), initial=0, left=1, right=0, tol=tol)
+    return u(p.STEP.x, 1)
+
+
+def hump(tol: float, expanded: bool = False) -> Array:
+    def as_printed(x: Array, t: float, u: Any) -> Array:
+        return u.t - (u.x / (1 + u**2)).x
+
+    def written_out(x: Array, t: float, u: Any) -> Array:
+        k = 1 / (1 + u**2)
+        return u.t - k * u.xx + 2 * u * (k * u.x) ** 2
+
+    equation = written_out if expanded else as_printed
+    u = ocfe.solve_pde(equation, (0, np.pi), (0, 1), initial=lambda x: p.hump(x, 0), boundary=0, tol=tol)
+    return u(p.HUMP.x, 1)
+
+
+def wall(tol: float, expanded: bool = False) -> Array:
+    def as_printed(x: Array, u: Any) -> Array:
+        return (np.exp(2 * u) * u.x).x
+
+    def written_out(x: Array, u: Any) -> Array:
+        return np.exp(2 * u) * (u.xx + 2 * u.x**2)
+
+    equation = written_out if expanded else as_printed
+    return ocfe.solve_bvp(equation, (0, 1), left=1, right=0, tol=tol)(p.WALL.x)
 
 
 def soliton(tol: float) -> Array:

@@ -85,6 +85,27 @@ def burgers(method: str, cells: int, tol: float) -> Array:
     return make_interp_spline(x, extend(2, result.y[:, 0])[1:-1], k=5)(p.BURGERS.x)
 
 
+def step(cells: int, tol: float) -> Array:
+    """Use finite volumes of order two around equally spaced nodes.
+
+    A face's flux is the difference of exp(2u) / 2, which errs a third as much as a mean diffusivity does.
+    """
+    x = np.linspace(0, p.DEPTH, cells + 1)
+    stencil = np.array([1, -2, 1]) / (2 * x[1] ** 2)
+    line = np.zeros(cells + 1)
+    line[0] = 1
+
+    def rate(t: float, u: Array) -> Array:
+        line[1:-1] = u
+        return np.correlate(np.exp(2 * line), stencil)
+
+    result = solve_ivp(rate, (0, 1), np.zeros(cells - 1), "LSODA", [1], rtol=tol, atol=tol, lband=1, uband=1)
+    if not result.success:
+        raise RuntimeError(f"solve_ivp failed: {result.message}")
+    line[1:-1] = result.y[:, 0]
+    return make_interp_spline(x, line, k=3)(p.STEP.x)
+
+
 def soliton(modes: int, steps: int) -> Array:
     """Use Yoshida's fourth-order composition of three Strang steps, with adjacent half steps merged."""
     outer = 1 / (2 - np.cbrt(2))

@@ -8,7 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_bvp
 
 from benchmarks import problems, runner, tables
 from benchmarks.contests import CONTESTS
@@ -34,6 +36,22 @@ def test_a_solver_reaches_the_error_sought(problem, entry, error):
 
 def test_the_reference_for_two_species_has_converged():
     assert problems.SPECIES.error(problems.first_species(problems.SPECIES.x, modes=40)) < 1e-10
+
+
+def test_the_reference_for_the_step_agrees_with_collocation_on_a_longer_interval():
+    def rates(s, state):
+        slope = state[1] * np.exp(-2 * state[0])
+        return [slope, -s * slope / 2]
+
+    s = np.linspace(0, 1.5 * problems.DEPTH, 200)
+    guess = [np.exp(-s), -np.exp(-s)]
+    other = solve_bvp(rates, lambda a, b: [a[0] - 1, b[0]], s, guess, tol=1e-11, max_nodes=50_000)
+    assert other.success and problems.STEP.error(other.sol(problems.STEP.x)[0]) < 1e-11
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_step_is_timed_without_a_warning():
+    CONTESTS["step"].ours[0].run(1e-4)
 
 
 def test_an_absent_peer_keeps_its_row(monkeypatch):
