@@ -100,9 +100,20 @@ def own_python(extra: str) -> Path:
         install_wheels(python, wanted)
         probe = [str(python), "-I", "-c", _IS_THIS_CLONE, str(ROOT / "ocfe" / "__init__.py")]
         if subprocess.run(probe, capture_output=True).returncode:
-            run(python, *_INSTALL, "--no-deps", "--editable", ".", advice=_TRY_AGAIN)
+            install_clone(python)
         stamp.write_text(state)
     return python
+
+
+def install_clone(python: Path) -> None:
+    """Let a Python import this clone's ocfe when make has not started it."""
+    if not re.search("[{}]", str(python)):
+        run(python, *_INSTALL, "--no-deps", "--editable", ".", advice=_TRY_AGAIN)
+        return
+    # setuptools takes the environment's path for a format string, and so can build nothing there.
+    query = [str(python), "-I", "-c", "import sysconfig; print(sysconfig.get_path('purelib'), end='')"]
+    packages = Path(os.fsdecode(subprocess.check_output(query)))
+    (packages / "ocfe.pth").write_bytes(bytes(ROOT) + b"\n")
 
 
 def install_wheels(python: Path, wanted: list[str]) -> None:

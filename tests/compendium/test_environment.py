@@ -2,6 +2,8 @@
 
 import ast
 import runpy
+import subprocess
+import venv
 from pathlib import Path
 
 import pytest
@@ -42,6 +44,15 @@ def test_a_network_that_is_down_does_not_undo_the_lock(install, tmp_path):
     with pytest.raises(SystemExit, match="Check the network"):
         install(f"echo 'WARNING: Retrying' >&2; {NO_WHEEL}")
     assert len((tmp_path / "python.log").read_text().splitlines()) == 1
+
+
+def test_the_clone_is_installed_into_an_environment_whose_path_has_braces(tmp_path):
+    venv.create(tmp_path / "a{b}", symlinks=True)
+    python = tmp_path / "a{b}" / "bin" / "python"
+    runpy.run_path(SCRIPT)["install_clone"](python)
+    query = "import importlib.util; print(importlib.util.find_spec('ocfe').origin)"
+    origin = subprocess.check_output([python, "-I", "-c", query], text=True).strip()
+    assert Path(origin).samefile(SCRIPT.parents[1] / "ocfe" / "__init__.py")
 
 
 def test_an_old_python_can_read_the_script_that_tells_it_so():
