@@ -1,5 +1,6 @@
 """The pages hang together, on GitHub as in the book. Building the book is left to make book."""
 
+import csv
 import json
 import re
 from collections import Counter
@@ -89,6 +90,17 @@ def test_maths_survives_the_markdown_of_github(page):
     # Outside notebooks, GitHub reads a backslash before punctuation as an escape, even in a formula.
     formulas = re.findall(r"\$[^$]+\$", re.sub(r"`[^`]*`", "", prose(page)))
     assert [formula for formula in formulas if re.search(r"\\[,;:!{}|\\]", formula)] == []
+
+
+def test_the_opening_caption_gives_the_orders_that_were_computed():
+    rows = list(csv.DictReader((ROOT / "tables/gauss_orders.csv").read_text("utf-8").splitlines()))
+    gauss, equal = (
+        " or ".join(f"{float(row[points]):.0f}" for row in rows if float(row["r"]) > 1)
+        for points in ("Gauss points", "equal spacing")
+    )
+    page = prose(ROOT / "docs/index.md")
+    assert re.findall(r"figures/(\w+)\.png", page)[0] == "gauss_convergence"
+    assert f"order {gauss}, where equally spaced points give {equal}" in page
 
 
 def test_the_errata_open_with_the_totals_of_the_readme():
