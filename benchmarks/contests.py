@@ -5,7 +5,7 @@ A peer's settings are the quickest that a search found to reach each error, judg
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from . import problems as p
 from . import runner
@@ -48,20 +48,6 @@ class Contest:
         return self.ours + self.peers
 
 
-class Target(NamedTuple):
-    """The ratio that we aim for: a peer's time over ours, at one error."""
-
-    contest: str
-    peer: str
-    error: float
-    ratio: float
-
-    @property
-    def entries(self) -> tuple[Entry, Entry]:
-        contest = CONTESTS[self.contest]
-        return contest.ours[0], next(peer for peer in contest.peers if peer.label == self.peer)
-
-
 def _tuned(label: str, function: str, names: str, *rows: tuple[Any, ...], **fixed: Any) -> Entry:
     settings = {error: fixed | dict(zip(names.split(), row, strict=True)) for error, row in zip(ERRORS, rows)}
     return Entry(label, function, settings)
@@ -73,6 +59,11 @@ def _untuned(function: str, errors: tuple[float, ...] = ERRORS) -> Entry:
 
 def _lines(method: str, *rows: tuple[int, float]) -> Entry:
     return _tuned(f"differences and {method}", "scipy.burgers", "cells tol", *rows, method=method)
+
+
+def _expanded(function: str) -> Entry:
+    settings = {error: {"tol": error, "expanded": True} for error in ERRORS}
+    return Entry("ocfe on the expanded form", f"ocfe.{function}", settings)
 
 
 def _dedalus(function: str, *rows: tuple[int, int]) -> Entry:
@@ -122,6 +113,14 @@ CONTESTS = {
             _dedalus("burgers", (56, 27), (72, 146)),
         ),
     ),
+    # At 1e-6, a looser tolerance for LSODA reaches the error or misses it as the rounding falls.
+    "step": Contest(
+        p.STEP,
+        (_untuned("step", ERRORS[:2]),),
+        (_tuned("finite volumes and LSODA", "scipy.step", "cells tol", (120, 3e-4), (1500, 1e-7)),),
+    ),
+    "flux-in-time": Contest(p.HUMP, (_untuned("hump"),), (_expanded("hump"),)),
+    "flux-steady": Contest(p.WALL, (_untuned("wall"),), (_expanded("wall"),)),
     # Cutting the soliton off at |x| = 20 is itself an error of 5e-9, so no solver can reach 1e-9.
     "soliton": Contest(
         p.SOLITON,
@@ -163,18 +162,3 @@ CONTESTS = {
         ),
     ),
 }
-
-TARGETS = (
-    Target("reaction", _COARSE, 1e-4, 1.5),
-    Target("reaction", _BEST, 1e-9, 1),
-    Target("layer", _COARSE, 1e-4, 1.5),
-    Target("layer", _BEST, 1e-9, 3),
-    Target("burgers", "differences and BDF", 1e-6, 1),
-    Target("burgers", "differences and LSODA", 1e-9, 1),
-    Target("burgers", "Dedalus", 1e-6, 5),
-    Target("soliton", "split-step Fourier", 1e-6, 0.5),
-    Target("soliton", "Dedalus", 1e-6, 15),
-    Target("rough-start", "pycaputo", 1e-6, 1),
-    Target("species", "Dedalus", 1e-4, 0.5),
-    Target("species", "Dedalus", 1e-6, 1),
-)
