@@ -88,7 +88,7 @@ def _explain(margin: Margin, problem: Problem) -> str:
     )
     return (
         f"At {place} the solution leaves the values for which your function is defined: {name} passes "
-        f"{round(margin.edge, 20):.6g}, by {-margin.values.min():.3g}. Extend the table, or check the data."
+        f"{round(margin.edge, 20) + 0:.6g} by {-margin.values.min():.3g}, where it is NaN or raises an error."
     )
 
 
@@ -114,14 +114,11 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
     for i in (i for i in block.equation.levels if block.equation.inner and block.equation.inner[i][axis]):
-        values, slopes, noise = (
-            own.swapaxes(axis, -1) for own in (*exact[2 * i : 2 * i + 2], nudged[2 * i] - exact[2 * i])
-        )
-        slack = abs(noise).max() + np.where(crosses, _ACROSS, _ROUNDING) * abs(values).max()
-        values, slopes = (
-            (values - np.cumsum(slopes * weights * thin, axis=-1))[..., ~thin],
-            slopes[..., ~thin],
-        )
+        values, slopes = (own.swapaxes(axis, -1) for own in exact[2 * i : 2 * i + 2])
+        noise = [abs(exact[j] - nudged[j]).max() for j in (2 * i, 2 * i + 1)]
+        slack = noise[0] + 2 * widths * noise[1] + np.where(crosses, _ACROSS, _ROUNDING) * abs(values).max()
+        values = (values - np.cumsum(slopes * weights * thin, axis=-1))[..., ~thin]
+        slopes = slopes[..., ~thin]
         bends = abs(np.diff(slopes, 2, prepend=slopes[..., 2:3]))
         misfit = abs(np.diff(values) - widths * (slopes[..., 1:] + slopes[..., :-1]) / 2)
         wrong = np.where(misfit > slack + widths * maximum_filter1d(bends, 4), misfit, 0.0)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from .._errors import ProblemError
+from .._errors import ConvergenceError, ProblemError
 from .._problem.dual import Slopes
 from .._problem.terms import Term
-from .interpolate import interpolate_start, through_points
+from .guard import GIVEN_TOL, check_defined
+from .interpolate import interpolate_start, sketch_start, through_points
 from .newton import Equations, NewtonFailure, newton
 from .system import System
 
@@ -43,6 +44,11 @@ def check_start(system: System, vector: Array) -> None:
     residual, slopes = system.linearise(vector, t, system.at_rest(vector))
     if place := system.find_nan(residual, {}, t):
         raise ProblemError(f"On the initial values, {place}.")
+    if any(function.bounds and function.bounds.edges for function in problem.functions):
+        try:  # the interpolant of a jump may overshoot, but not this sketch
+            check_defined([(system, sketch_start(system), t)], GIVEN_TOL, None)
+        except ConvergenceError as failure:
+            raise ProblemError(f"The initial values do not suit the problem. {failure}") from None
     mixed = any(term.t and (term.x or term.y) for term in problem.used)
     if (
         not (problem.fractional or mixed)
