@@ -43,13 +43,15 @@ class Manufactured:
 
     def shape(self, s, time, nu=0, rate=False):
         """Return a derivative of the answer in scaled units; with `rate`, its derivative in time instead."""
+        # Whole coefficients cancel exactly away from the front. Rounded ones would leave a false load there.
         tanh = Polynomial([0, 1])
         for _ in range(nu + rate):
-            tanh = tanh.deriv() * Polynomial([1, 0, -1]) / self.width
+            tanh = tanh.deriv() * Polynomial([1, 0, -1])
         inward = (1 - 2 * self.end) / self.width
         angle = self.waves * s + self.phase + self.frequency * time + (nu + rate) * np.pi / 2
         wave = self.waves**nu * self.frequency**rate * np.sin(angle)
         front = (-self.speed) ** rate * tanh(np.tanh((s - self.centre - self.speed * time) / self.width))
+        front = front / self.width ** (nu + rate)
         layer = (-inward) ** nu * (-1) ** rate * np.exp(-inward * (s - self.end) - time)
         return self.weights[0] * wave + self.weights[1] * front + self.weights[2] * layer
 
