@@ -108,7 +108,8 @@ class Search:
             if estimate <= target:
                 return self._scrutinised(fine, self._own_error(fine, estimate, worst(errors)))
             level, meshes = misses.record(estimate, errors), state.system.meshes
-            if misses.hopeless:
+            # Where rounding holds the error up, a later mesh could agree only by chance.
+            if misses.hopeless or (not level and _rounding(fine) > target):
                 raise Stagnant(misses.best)
             meshes = mesher.refine(meshes, errors, level) if level else mesher.halve(meshes)
             state, errors = self.resolve(meshes, fine, target)
@@ -177,3 +178,12 @@ class Search:
         check_roots([(system, vector, None)], self.tolerance.tol, solution)
         self.mesher.corners.warn(units)
         return solution
+
+
+def _rounding(state: State) -> float:
+    """Return the relative error in a solution if every term of its equations is rounded the same way."""
+    system, vector, units = state
+    terms, slopes = system.terms(vector, None), system.linearise(vector)[1]
+    parts = [np.abs(slope * terms[term][*system.row_points]) for (term, _), slope in slopes.items()]
+    change = Equations(system).solver_at(vector)[1](ROUNDING * np.sum(parts, axis=0))
+    return float((system.sizes(change) / units)[: system.problem.stated].max())

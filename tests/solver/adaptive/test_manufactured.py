@@ -5,6 +5,8 @@ from accuracy import assert_meets, error
 from everyday import Driven, Layered, Pulsed
 from manufactured import Manufactured
 
+from ocfe import ConvergenceError
+
 
 def check(problem):
     solution = problem.solve()
@@ -13,9 +15,19 @@ def check(problem):
     assert error(solution, problem.exact) <= max(10 * solution.error_estimate, problem.tol / 10)
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", [*range(300), 575, 1455])
 def test_steady(seed):
     check(Manufactured(seed))
+
+
+@pytest.mark.parametrize("seed", [663, 6715, 7767])
+def test_a_source_whose_rounding_matters(seed):
+    """Sources of 1e6 and more load a beam with a free end. How NumPy rounds them decides whether tol can be met."""
+    problem = Manufactured(seed)
+    try:
+        assert_meets(problem.solve(), problem.exact, problem.tol)
+    except ConvergenceError as refusal:
+        assert "Rounding errors limit" in str(refusal)
 
 
 @pytest.mark.parametrize("seed", range(48))
