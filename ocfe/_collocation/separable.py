@@ -81,11 +81,12 @@ class Separable:
             raise np.linalg.LinAlgError
         blank = partial(np.zeros, (orders.size, orders.size, *rows.shape[1:]), self._system.dtype)
         table: dict[Any, Array] = defaultdict(blank)
-        strengths = np.full((orders.size, len(rows)), TINY)
-        for (term, part), slope in slopes.items():
-            largest = np.abs(slope[rows]).reshape(len(rows), -1).max(axis=1)
-            strengths[term.unknown * parts + part] += largest * _OUTWEIGHS ** (term.x + term.y)
-        rows = rows[linear_sum_assignment(np.log(strengths[unknowns]), maximize=True)[1]]
+        if len(rows) > 1:
+            strengths = np.full((orders.size, len(rows)), TINY)
+            for (term, part), slope in slopes.items():
+                largest = np.abs(slope[rows]).reshape(len(rows), -1).max(axis=1)
+                strengths[term.unknown * parts + part] += largest * _OUTWEIGHS ** (term.x + term.y)
+            rows = rows[linear_sum_assignment(np.log(strengths[unknowns]), maximize=True)[1]]
         for (term, part), slope in slopes.items():
             if (own := slope[rows]).any():
                 table[term[1:]][unknowns, term.unknown * parts + part] = own

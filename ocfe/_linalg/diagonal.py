@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag, lapack, schur
+from scipy.linalg import lapack, schur
 
 from .._checks import Array
 from .lu import Solve
@@ -47,9 +47,8 @@ class Axis:
         self.shares /= self.shares.sum(axis=1, keepdims=True)
         # The data of the conditions follow the modes, as factors of splines that are zero at the points.
         splines = np.linalg.inv(np.concatenate((values, conditions)))
-        self.to_modes = block_diag(duals, np.eye(len(ends)))[
-            :, np.argsort(np.r_[points, ends] % len(splines))
-        ]
+        self.to_modes = np.zeros(splines.shape, duals.dtype)
+        self.to_modes[:n, points], self.to_modes[n:, ends] = duals, np.eye(len(ends))
         self.from_modes = np.concatenate((splines[:, :n] @ vectors, splines[:, n:]), axis=1)
         self.lifted = duals @ (operator @ splines[:, n:])
 
@@ -63,7 +62,7 @@ def diagonal_solver(x: Axis, y: Axis, couplings: Sequence[Array], weights: Array
     factors vary, or if they couple unknowns under Schur vectors.
     """
     nx, ny = x.eigenvalues.size, y.eigenvalues.size
-    in_x, in_y, plain = (np.tensordot(weights, factors, 1) for factors in couplings)
+    in_x, in_y, plain = (np.einsum("so,o...->s...", weights, factors) for factors in couplings)
     plain = plain - np.multiply.outer(in_x, x.plain[:, None]) - np.multiply.outer(in_y, y.plain[None])
     blocks = along_both(x.shares, y.shares, plain) + np.multiply.outer(in_x, x.eigenvalues[None])
     blocks = blocks + np.multiply.outer(in_y, y.eigenvalues[:, None])
