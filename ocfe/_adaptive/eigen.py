@@ -9,7 +9,7 @@ import numpy as np
 from .. import _limits
 from .._checks import Array
 from .._collocation.interpolate import sampler
-from .._collocation.modes import eigenpairs
+from .._collocation.modes import RECURS, eigenpairs
 from .._collocation.pencil import Pencil
 from .._collocation.spectrum import Spectrum, nearest
 from .._collocation.system import System
@@ -94,7 +94,7 @@ def _refine(
         errors = mesher.errors(system, found.vectors / sizes[:, None], scale)
         if worst(errors) <= level:
             coarse, found = found, solve(mesher.finer(system), found)
-            if (estimate := max(_differences(coarse, found))) <= target:
+            if (estimate := max(_differences(coarse, found, target))) <= target:
                 return found, estimate
             lower = misses.record(estimate, errors)
             if misses.hopeless:
@@ -104,7 +104,7 @@ def _refine(
             meshes = mesher.halve(system.meshes) if halve else mesher.refine(system.meshes, errors, level)
         except Unresolvable as place:  # a root at an end other than 0 harms the eigenvalues far less
             fine = solve(mesher.finer(system), found)
-            in_values, in_modes = _differences(found, fine)
+            in_values, in_modes = _differences(found, fine, target)
             if not (in_values <= target and in_modes <= np.sqrt(target)):
                 raise
             if in_modes > target:
@@ -121,8 +121,11 @@ def _refine(
     )
 
 
-def _differences(coarse: Spectrum, fine: Spectrum) -> tuple[float, float]:
-    """Return the largest difference of an eigenvalue, and of a mode from the span of those in its cluster."""
+def _differences(coarse: Spectrum, fine: Spectrum, target: float) -> tuple[float, float]:
+    """Return the largest difference of an eigenvalue, and of a mode from the span of those in its cluster.
+
+    The first is magnified if need be, so that it is within `target` only if the eigenvalues recur.
+    """
     if fine.values.size != coarse.values.size:
         return 1.0, 1.0
     gaps, shown = np.abs(fine.values[:, None] - coarse.values), len(fine.system.problem.names)
@@ -136,4 +139,5 @@ def _differences(coarse: Spectrum, fine: Spectrum) -> tuple[float, float]:
         span = old[own <= own.min() + fine.width].reshape(-1, mode.size).T
         misfit = mode - span @ np.linalg.lstsq(span, mode)[0]
         differences.append(np.abs(misfit).max() / np.abs(mode).max())
-    return float(np.max([gaps.min(axis=0), gaps.min(axis=1)]) / fine.unit), float(np.max(differences))
+    moved = np.max([gaps.min(axis=0), gaps.min(axis=1)]) / fine.unit
+    return float(moved * max(target / RECURS, 1)), float(np.max(differences))

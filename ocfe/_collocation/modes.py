@@ -4,14 +4,19 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .._checks import Array
-from .._errors import ProblemError
+from .._errors import ConvergenceError, ProblemError
 from .._solution.solution import Solution
 from .._splines.polynomials import spread
 from .pencil import Pencil
-from .spectrum import Spectrum, nearest
+from .spectrum import BLUR, Spectrum, nearest
 
 #: The accuracy to which the matrices of a given space are solved.
 _GIVEN_TOL = 1e-9
+#: However loose the tolerance, eigenvalues must be found twice to this part of the largest. Those that rounding
+#: makes up, or that creep as the mesh is refined, can agree to a percent.
+RECURS = 1e-4
+#: The tries in which those of a given space must recur. A system in unlike units takes more than one.
+_TRIES = 3
 #: Samples in an element for each degree. The highest of them is then within `_MISSED` of a peak.
 _DENSITY, _MISSED = 3, 0.2
 #: Each look at a peak samples this much more closely. Only a ridge or a plateau has more peaks than that.
@@ -22,9 +27,16 @@ def eigenpairs_as_given(pencil: Pencil, near: complex, count: int) -> tuple[Arra
     """Return eigenvalues and modes of the matrices on a given space."""
     pencil.check()
     found = nearest(pencil, near, count, _GIVEN_TOL, None)
-    if pencil.system.problem.count > 1:  # only now are the magnitudes of the unknowns known
-        found = nearest(pencil, near, count, _GIVEN_TOL, found)
-    return eigenpairs(found, count, _GIVEN_TOL)
+    for _ in range(_TRIES):
+        # Each try knows the magnitudes of the unknowns better, and another shift gives it other rounding errors.
+        moved = found._replace(shift=found.shift + RECURS * abs(found.values[0] - found.shift))
+        found = nearest(pencil, near, count, _GIVEN_TOL, moved)
+        if np.abs(found.values[:count, None] - moved.values).min(axis=1).max() <= RECURS * found.unit:
+            return eigenpairs(found, count, _GIVEN_TOL)
+    raise ConvergenceError(
+        "These eigenvalues are lost in rounding errors. Either they are very sensitive, as under strong "
+        f"convection, or the problem has fewer than count = {count}."
+    )
 
 
 def eigenpairs(
@@ -38,7 +50,8 @@ def eigenpairs(
     for vector in found.vectors[order]:
         peak = _peak(system.solution(vector), system.meshes, tol)
         modes.append(system.solution((vector.view(system.dtype) / peak).view(float), estimate))
-    return found.values[order], modes
+    values = found.values[order]  # one that tied with these may have been the only complex one
+    return values.real if (np.abs(values.imag) <= BLUR * tol * found.unit).all() else values, modes
 
 
 def _peak(mode: Solution, meshes: tuple[Array, ...], tol: float) -> complex:

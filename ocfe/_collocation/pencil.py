@@ -1,12 +1,13 @@
 """The collocation equations of an eigenproblem, (A + λB) c = 0, and their inverse at a shift."""
 
+from collections.abc import Callable
 from math import prod
 
 import numpy as np
 
 from .._checks import TINY, Array
 from .._errors import ProblemError
-from .._linalg.lu import Singular, Solve
+from .._linalg.lu import Singular
 from .._problem.eigenvalue import HUGE, TRIAL, Eigenvalue
 from .._problem.terms import Term
 from .jacobian import Jacobian
@@ -50,8 +51,8 @@ class Pencil:
         sizes = [abs(own) * scale[t.unknown] / prod(map(pow, lengths, t[1:])) for t, own in matrix.items()]
         return np.sum(sizes, axis=0)
 
-    def solver(self, shift: complex, scale: Array, accuracy: float) -> Solve:
-        """Return a solver for A + shift B, which refines its answers as far as a trial needed."""
+    def solver(self, shift: complex, scale: Array, accuracy: float) -> Callable[[Array, int], Array]:
+        """Return a solver for A + shift B. It refines as far as a trial needed, and a given number of times more."""
         system, matrix = self.system, self.at(shift)
         # A condition whose one factor vanishes, as that of r * u.x does at r = 0, stands for its limit.
         for block in (system.blocks[side] for side in system.problem.sides):
@@ -70,7 +71,7 @@ class Pencil:
         change, size = ((system.sizes(own.view(float)) / scale).max() for own in (second - first, first))
         if not change < _HOPELESS * size:
             raise Singular
-        return lambda load: solve(load, int(np.log(accuracy) / np.log(change / size + TINY)))
+        return lambda load, more: solve(load, more + int(np.log(accuracy) / np.log(change / size + TINY)))
 
     def check(self) -> None:
         """Refuse a problem that is not linear and homogeneous, by comparing its residuals with the matrices'."""

@@ -255,7 +255,32 @@ def test_a_root_at_an_end_spares_the_eigenvalues_and_warns_of_the_modes():
     assert_is_mode(modes[0], lambda x: np.sqrt(1 - x**2), modes[0].error_estimate)
 
 
+def test_a_zero_flux_at_a_singular_end_gives_the_values_of_the_mode():
+    *problem, options = CLOSED_FORMS["Legendre"]
+    mode = check(*problem, **options, count=3)[2]
+    assert_is_mode(mode, special.legendre(2))
+    assert mode(1, nu=1) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("part", "kept"), [(1e-9, False), (1e-7, True)])
+def test_imaginary_parts_far_below_the_tolerance_are_dropped(part, kept):
+    values, _ = solve_eigen(lambda x, y, *, lam: y.xx + (lam + 1j * part) * y, (0, PI), boundary=0, count=2)
+    assert np.iscomplexobj(values) == kept
+
+
+def test_a_real_eigenvalue_that_ties_with_complex_ones():
+    """Of 1 - 1e-7, i and -i, the first is the nearest to 0 by less than the tolerance."""
+    three = lambda x, u, v, w, *, lam: (u.xx + (lam + 1e-7) * u, v.xx + lam * w, w.xx - lam * v)
+    check([1 - 1e-7, 1j, -1j], three, (0, PI), boundary=0, count=1)
+
+
 # Repeats and clusters
+
+
+def test_a_defective_eigenvalue_repeats_its_mode():
+    jordan = lambda x, u, v, *, lam: (u.xx + lam * u + v, v.xx + lam * v)
+    for mode in check([1, 1], jordan, (0, PI), boundary=0, count=2):
+        assert_is_mode(next(iter(mode)), np.sin)
 
 
 def test_a_threefold_eigenvalue_has_three_real_modes():
@@ -375,6 +400,20 @@ def test_random_periodic_systems(seed):
             {"boundary": 0},
             ConvergenceError,
             "rounding",
+        ),
+        (
+            lambda x, y, *, lam: y.xx - 300 * y.x + lam * y,
+            (0, 1),
+            {"boundary": 0, "count": 1, "tol": 1e-2},
+            ConvergenceError,
+            "rounding",
+        ),
+        (
+            well(lambda x: -0.25 / x**2),
+            (0, 1),
+            {"boundary": 0, "count": 1, "tol": 1e-2},
+            ConvergenceError,
+            "singular end",
         ),
         (string, (0, 1), {"left": lambda x, y: (y, 2 * y)}, ConvergenceError, "determine the modes"),
         (

@@ -6,7 +6,7 @@ from accuracy import order
 from scipy.interpolate import BSpline
 from scipy.linalg import eigvals
 
-from ocfe import ProblemError, SplineSpace, solve_eigen
+from ocfe import ConvergenceError, ProblemError, SplineSpace, solve_eigen
 
 string = lambda x, y, *, lam: y.xx + lam * y
 space = lambda elements, *smoothness: SplineSpace(np.linspace(0, np.pi, elements + 1), *smoothness)
@@ -52,3 +52,15 @@ def test_a_pair_of_spaces():
 def test_what_a_given_space_cannot_do(equation, options, words):
     with pytest.raises(ProblemError, match=words):
         solve_eigen(equation, space(4, 2), boundary=0, **options)
+
+
+def test_a_pair_of_spaces_with_too_few_eigenvalues():
+    drum = lambda x, y, u, *, lam: u.xx + u.yy + lam * u
+    with pytest.raises(ProblemError, match="only 4 eigenvalue"):
+        solve_eigen(drum, (space(1, 3, 1),) * 2, boundary=0, count=30)
+
+
+def test_eigenvalues_that_rounding_decides_are_refused():
+    convected = lambda x, y, *, lam: y.xx - 50 * y.x + lam * y
+    with pytest.raises(ConvergenceError, match="lost in rounding"):
+        solve_eigen(convected, space(100, 7, 1), boundary=0)
