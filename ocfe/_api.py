@@ -260,7 +260,9 @@ def solve_pde(
             # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
             with suppress(*[ProblemError] * (spaces is None and len(breaks) == 1)):
                 problem = with_interfaces(stated(fluxes=False), None) if spaces or len(breaks) == 1 else None
-            if problem is None or (problem.equation.rough and not spaces):
+            if problem is None or (
+                (problem.equation.rough or __import__("os").environ.get("HID")) and not spaces
+            ):
                 problem = stated(fluxes=True)
                 problem = with_interfaces(problem, Tolerance(problem, tol, atol).tol)
             solve.enter_context(keeping_cause(problem))

@@ -1,211 +1,238 @@
-"""One run in time: each step is tried, judged, and tried again shorter or on a finer mesh until it is accurate."""
+"""One run in time: try a step, judge it, and accept it, or shorten it, or move the mesh.
+
+The rules are numbered as under "In time" in docs/method.md.
+"""
 
 from __future__ import annotations
 
-from copy import copy
+from contextlib import suppress
 from itertools import count
-from typing import cast
 
 import numpy as np
 
-from .._checks import TINY, Array
+from .. import _limits
+from .._checks import Array
+from .._collocation.fade import LENGTH
 from .._collocation.initial import check_start
 from .._collocation.interpolate import transfer
 from .._collocation.newton import NewtonFailure
-from .._collocation.radau import Rule, radau
-from .._collocation.system import System
 from .._collocation.trajectory import Step, Trajectory
 from .._progress import Progress
 from .judge import Judge, Trial
-from .mesh import Mesher, Unresolvable
+from .jumps import Jumps
+from .mesh import LASTING, SPACE, Mesher, Unresolvable, worst
 from .pace import Pace
-from .remesh import LASTING, Remesher
-from .roughness.jumps import Jumps
-from .tolerance import Tolerance, iteration_tolerance
+from .roughness.survey import between
+from .tolerance import NARROWEST, Tolerance
 
-#: Steps between two tries at a coarser mesh.
-_TIDY = 6
-#: A rejected step shows the size of what is to come, to within this factor.
-_HINT = 0.3
-#: The steps in which an unknown that starts from zero is given a size.
-_GLIMPSES = 3
+#: The first try towards a stop, and the longest of all, as parts of the way and of the span.
+_FIRST, _LONGEST = 1 / 4, 1 / 2
+#: No step is shorter than this part of the time elapsed, or that part of the span; nor may Newton fail more often.
+_SHORTEST, _MOST_FAILURES = (1e-15, 1e-250), 10
+#: The part of the error allowed that is left to Newton's iteration.
+ITERATED = 0.03
+#: A start whose error falls at less than this order is singular.
+_SINGULAR = 2.5
+#: The series of t**b understates its error by about this over a power of b. The power is the first if the value
+#: at the start is known, and the second for an unknown with no time derivative.
+_POWER_ERROR, _POWERS = 4.0, (1.0, 2.5)
 #: An error that stays this large in a step within the grace shows a jump that the data did not, as of a flux.
 _STUBBORN = 0.01
 #: Beside a kink, the errors of earlier steps are small jumps that no refinement removes. So that they are not
-#: chased, each try allows this much more, up to a limit. The replay judges what comes of it.
+#: chased, each try allows this much more, up to a limit.
 _EASING, _MOST_EASING = 1.5, 5.0
-#: The most steps for which a kink is believed to have hidden.
-_HIDDEN = 20
+#: A mesh that still serves is kept for at least so many steps from a move or a stop.
+_SETTLED = 6
+#: Steps between two looks at the pace, and the most for which a kink that travels is followed from then on.
+_WATCH, _KINK_STEPS = 100, 2000
+#: From one look to the next, steps lengthen by a factor in this range as they blunt a kink.
+_BLUNTING = 1.05, 2.5
+#: A run is refused if this part of the steps that it seems to need would pass a limit.
+_HOPE = 0.3
 
 
 class Collapse(Exception):
     """The steps have shrunk to rounding level."""
 
 
+class TravellingKink(Exception):
+    """The steps are short because a kink or a jump moves through the mesh. The argument is their number."""
+
+
 class Controller:
-    """Marches over the span with errors that seem to be within `target`, on one system or on adapted ones.
+    """Takes the steps of a `path`, with errors that seem to be within `target`. A `mesher` adapts its systems.
 
     Attributes
     ----------
-    scale : ndarray
-        The magnitude of each unknown that errors were measured against. A rejected step hints at what is to
-        come, which a solution that starts from zero needs; `ceiling` bounds such hints.
     smooth : bool
         Whether every series that came near its target decayed as that of a smooth function does.
     """
 
     def __init__(
-        self,
-        domain: System | Mesher,
-        rule: Rule,
-        tolerance: Tolerance,
-        target: float,
-        jumps: Jumps,
-        ceiling: Array,
-        stops: tuple[float, ...],
+        self, path: Trajectory, mesher: Mesher | None, tolerance: Tolerance, target: float, ceiling: Array
     ) -> None:
-        self._tolerance, self._target, self._jumps, self._ceiling = tolerance, target, jumps, ceiling
-        mesher = domain if isinstance(domain, Mesher) else None
-        self._judge = Judge(tolerance, target, jumps, mesher)
-        self._remesher = Remesher(mesher, target) if mesher else None
-        system = self._remesher.first(tolerance) if self._remesher else cast(System, domain)
-        self.path = Trajectory(system, rule, mesher is not None, stops)
-        check_start(system, self.path.initial)
-        self.scale = system.sizes(self.path.initial)
-        self._units = tolerance.units(self.scale)
-        self._pace, self.smooth = Pace(self.path), True
-        jumps.look(system, self.path.initial, 0.0, self._units)
-        # Across a jump, steps with no control of the error give nonsense; and the jump itself gives a size.
-        if not self.scale[: system.problem.stated].all() and not self._leap_width():
-            self._grow(np.minimum(_HINT * self._glimpse(), ceiling))
+        self.path, self.jumps = path, Jumps(path.problem, tolerance.tol)
+        self.judge, self._mesher, self._target = (
+            Judge(path, mesher, tolerance, target, ceiling),
+            mesher,
+            target,
+        )
+        check_start(path.system, path.initial)
+        self.smooth, self._kinked, self._moved = True, 0, 0
+        self._pace, self._opening = Pace(path.rule.nodes.size, 0.0, path.length, 0.0), np.inf
         #: The last step found, accepted or not, from which the next is guessed.
         self._model: Step | None = None
+        if not self.judge.scale[: path.problem.stated].all():  # rule 1
+            for elapsed in between(np.array([0.0, *path.stops, path.length])):
+                self.judge.foresee(self.jumps.look(path.system, path.initial, elapsed))
 
     def run(self, progress: Progress) -> None:
         """Take all the steps."""
-        for stop in (*self.path.stops, self.path.length):
-            before, taken = copy(self.path), len(self.path.steps)
-            try:
-                self._reach(stop, progress)
-            except (Collapse, Unresolvable):
-                # A kink that sets out from a node hides at first before the nearest Gauss point, and no later
-                # step can mend what the first ones missed. They are taken again, on the mesh that has found it.
-                if not (self._remesher and 0 < len(self.path.steps) - taken <= _HIDDEN):
-                    raise
-                del before.steps[taken:]
-                before.move_to(self.path.system)
-                self.path, self._pace = before, Pace(before)
-                self._reach(stop, progress)
+        path = self.path
+        for stop in (*path.stops, path.length):
+            self._set_out(stop)
+            while path.elapsed < stop:
+                self._advance(stop, fresh=False)
+                if len(path.steps) % _WATCH == 0:
+                    self._look_ahead()
+                progress(path.elapsed / path.length)
         progress(1.0)
 
-    def _reach(self, stop: float, progress: Progress) -> None:
-        path, self._model = self.path, None
-        self._pace.restart(stop)
-        self._set_out(stop)
-        while path.elapsed < stop:
-            self._advance(stop, fresh=False)
-            progress(path.elapsed / path.length)
-
-    def _glimpse(self) -> Array:
-        """Return the sizes that the unknowns reach in a few long steps with no control of the error."""
-        path, sizes = Trajectory(self.path.system, radau(3), True), self.scale
-        try:
-            for end in np.linspace(0, path.length, _GLIMPSES + 1)[1:]:
-                path.accept(path.attempt(end, None, sizes + TINY, _HINT / 10, fresh=not path.steps))
-                inner = [own[path.system.interior.where] for own in path.system.values(path.state)]
-                sizes = np.maximum(sizes, [np.abs(own).max() for own in inner])
-        except NewtonFailure:
-            return self.scale
-        return sizes
-
     def _set_out(self, stop: float) -> None:
-        """Take the first step from the start or from a stop, where the data may jump."""
-        path, system = self.path, self.path.system
-        if self._remesher:
-            self._jumps.look(system, path.state if path.steps else path.initial, path.elapsed, self._units)
-        try:
-            self._advance(stop, fresh=True)
-        except (Collapse, Unresolvable, NewtonFailure):
-            if not self._remesher or self._leap_width():
-                raise
-            # Data that are too rough for any step get the same grace as a jump.
-            self._jumps.note(path.elapsed, 1.0)
-            path.move_to(system)
-            self._leap(stop)
+        """Take the first step from the start or from a stop, and fade in whatever jumps there: rule 2."""
+        path, system, stages, way = (
+            self.path,
+            self.path.system,
+            self.path.rule.nodes.size,
+            stop - self.path.elapsed,
+        )
+        width = min(max(self._pace.width, _FIRST * way), max(self._opening, NARROWEST * path.elapsed))
+        self._pace, self._model = Pace(stages, path.elapsed, path.length, width), None
+        self._moved = len(path.steps)
+        if not self._mesher:
+            return self._advance(stop, fresh=True)
+        broken = 0.0 if path.steps else self._mesher.rough.start_jump
+        sizes = self.jumps.look(system, path.state if path.steps else path.initial, path.elapsed)
+        sizes = np.maximum(sizes, broken * self.judge.scale)
+        if not self.jumps.matters(sizes, self.judge.units):
+            with suppress(Collapse, Unresolvable, NewtonFailure):
+                return self._advance(stop, fresh=True)
+            path.move_to(system)  # data that are too rough for any step count as a jump
+            sizes = self.judge.units
+        self.judge.foresee(sizes)
+        time = min(
+            self.jumps.note(path.elapsed, sizes, self.judge.units, self._target, bool(broken)), way / LENGTH
+        )
+        path.fade_in(time, bool(broken))
+        self._pace, self._model, self.smooth = Pace(stages, path.elapsed, time, time), None, False
+        self._advance(stop, fresh=True)
 
     def _advance(self, stop: float, fresh: bool) -> None:
-        """Take one step towards `stop`, shortening it and refining the mesh until it is accurate."""
+        """Take one step towards `stop`, shortening it and moving the mesh until it is accurate."""
+        path, pace, problem, start = self.path, self._pace, self.path.problem, self.path.elapsed
+        opening = fresh and not path.fade
+        singular = opening and self._opening < np.inf
         for tries in count():
-            if trial := self._try(self._pace.end(stop), fresh):
-                trial = trial.eased(min(_EASING**tries, _MOST_EASING)) if trial.kinked else trial
-                if trial.in_time <= 1 and trial.in_space <= 1:
-                    return self._accept(trial)
-                self._reject(trial)
-            if fresh and self._leap_width():
-                return self._leap(stop)
-            if trial and trial.in_space > (1 if trial.kinked else max(1.0, trial.in_time)):
-                self._remesh(trial)
-                self._pace.remeshed()
-
-    def _try(self, end: float, fresh: bool) -> Trial | None:
-        """Return the step to `end`; or None if its iteration fails and a shorter one is worth trying."""
-        tol = iteration_tolerance(self._target, (end - self.path.elapsed) / self.path.length)
-        try:
-            self._model = self.path.attempt(end, self._guess(end), self._units, tol, fresh)
-        except NewtonFailure:
-            self._model = None
-            if self._pace.failed():
-                return None
-            raise
-        return self._measure(self._model)
-
-    def _reject(self, trial: Trial) -> None:
-        """Learn what a failed trial has to teach."""
-        self._grow(np.minimum(_HINT * trial.sizes, self._ceiling))
-        step, error = trial.step, min(trial.in_time, trial.in_space) * trial.allowed
-        if step.fresh and step.end - step.start < self._jumps.grace and error > _STUBBORN:
-            raise Collapse
-        if not self._pace.rejected(trial.in_time, trial.kinked and trial.in_space > LASTING):
-            raise Collapse
-
-    def _leap_width(self) -> float:
-        return self._jumps.leap(self.path.elapsed, self._target, self._units)
-
-    def _leap(self, stop: float) -> None:
-        """Cross a jump by one very short backward Euler step, which cannot overshoot, on a mesh that resolves it."""
-        self._pace.leap(self._leap_width(), stop)
-        end, tol = self._pace.end(stop), iteration_tolerance(self._target, 0.0)
-        while (trial := self._measure(self.path.leap(end, self._units, tol))).in_space > 1:
-            self._remesh(trial)
-        self._accept(trial)
-        self._model = None
-
-    def _measure(self, step: Step) -> Trial:
-        return self._judge(step, self.path, self._pace, self.scale)
-
-    def _grow(self, sizes: Array) -> None:
-        self.scale = np.maximum(self.scale, sizes)
-        self._units = self._tolerance.units(self.scale)
-
-    def _accept(self, trial: Trial) -> None:
-        path = self.path
-        self._grow(trial.sizes)
+            trial = self._try(stop, fresh)
+            pace.tried(start, trial.in_time)
+            in_time, in_space = trial.in_time, trial.in_space
+            if opening:  # rule 5
+                if in_time > in_space:
+                    singular = trial.singular or (pace.order < _SINGULAR and not problem.undamped)
+                passive = not set(range(problem.stated)) <= set(problem.evolving)
+                power = min(pace.order, problem.time_orders[0], 1)
+                in_time *= _POWER_ERROR / power ** _POWERS[passive] if singular else 1
+                in_space /= LASTING if trial.kinked and problem.undamped else 1
+            ease = min(_EASING**tries, _MOST_EASING) if trial.kinked and not fresh else 1
+            if max(in_time, in_space) <= ease:
+                break
+            if not path.fade:
+                self.judge.foresee(trial.sizes, max(trial.in_time, trial.in_space) * self._target)
+            stubborn = min(trial.in_time, trial.in_space) * self._target > _STUBBORN
+            if opening and stubborn and pace.width < self.jumps.grace:
+                raise Collapse
+            if in_time > ease:
+                pace.rejected(start, in_time, min(problem.time_orders[0], 1) / 2 if singular else None)
+            if in_space > max(ease, 0 if trial.kinked else in_time):
+                self._move(trial, LASTING * worst(trial.elements) / in_space)
+                pace.tried(start, None)
         path.accept(trial.step)
-        self._pace.accepted(trial.in_time, trial.kinked)
-        rough = trial.step.leap or self._pace.grading or (trial.kinked and trial.in_space > LASTING)
-        self.smooth &= not rough
-        if trial.elements and len(path.steps) % _TIDY == 0 and path.elapsed < path.length:
-            self._remesh(trial)
+        self.judge.accept(trial)
+        self._kinked, self.smooth = (
+            self._kinked + trial.kinked,
+            self.smooth and not (trial.kinked or singular),
+        )
+        if opening:  # the next stop is likely to be as rough
+            self._opening = pace.width / max(2 * in_time, LASTING) ** 0.5 if singular else np.inf
+        pace.accepted(start, in_time / ease, trial.step.convergence.contraction, singular)
+        if self._mesher and path.elapsed < path.length and len(path.steps) >= self._moved + _SETTLED:
+            self._move(trial, None)
 
-    def _guess(self, end: float) -> Array | None:
-        """Return the increments that the last polynomial found would give."""
+    def _try(self, stop: float, fresh: bool) -> Trial:
+        """Return the longest step, up to the width in hand, that Newton's iteration can take: rule 3."""
+        path, pace, left = self.path, self._pace, stop - self.path.elapsed
+        failure: Exception = Collapse()
+        while pace.failures <= _MOST_FAILURES:
+            width = min(pace.width, _LONGEST * path.length)
+            end = stop if left <= width else path.elapsed + min(width, left / 2)  # this leaves no sliver
+            pace.width, allowed = (
+                end - path.elapsed,
+                self.jumps.allowance(end, self._target, self.judge.units),
+            )
+            if end < stop and pace.width < max(_SHORTEST[0] * path.elapsed, _SHORTEST[1] * path.length):
+                break
+            try:
+                self._model = path.attempt(
+                    end, self._guess(pace.width), self.judge.units, ITERATED * allowed, fresh
+                )
+            except NewtonFailure as error:
+                failure = error
+                pace.failed()
+            else:
+                return self.judge(self._model, allowed)
+        raise failure
+
+    def _guess(self, width: float) -> Array | None:
+        """Return the increments of a step: from a longer try of it, or at the pace of the step before."""
         path, step = self.path, self._model
         if step is None or path.problem.linear:
             return None
-        times = path.elapsed + (end - path.elapsed) * path.rule.basis.nodes
-        basis = path.rule.basis((times - step.start) / (step.end - step.start))
-        return transfer(step.system, path.system)((basis[1:] - basis[0]) @ step.vectors)
+        ahead, before = width * path.rule.nodes, step.end - step.start
+        if step.start == path.elapsed:
+            guess = path.rule.basis(ahead / before) @ step.vectors - step.vectors[0]
+        else:
+            strides = self._pace.stride(step.end, ahead) / self._pace.stride(step.start, before)
+            guess = np.outer(strides, step.vectors[-1] - step.vectors[int(step.fresh)])
+        return transfer(step.system, path.system)(guess)
 
-    def _remesh(self, trial: Trial) -> None:
-        assert self._remesher is not None
-        self._remesher.adapt(self.path, trial)
+    def _move(self, trial: Trial, aim: float | None) -> None:
+        """Move to a mesh that is coarser where it may be, and finer where a trial errs by more than `aim`: rule 7."""
+        assert self._mesher is not None
+        path, step = self.path, trial.step
+        meshes = None
+        if aim is not None:  # a layer that starts at a stop has spread about as diffusion would
+            layer = step.fresh * ((step.end - step.start) / path.length) ** 0.5 / 2
+            meshes = self._mesher.refine(step.system.meshes, trial.elements, aim, layer)
+        # The memory of a Caputo derivative needs all the nodes that it has had, and so do values yet to be poured in.
+        keep = not path.steps or path.problem.remembers or (path.fade and path.fade.gap.any())
+        errors = [] if keep else trial.elements
+        if system := self._mesher.moved(
+            path.system, path.state, self.judge.units, errors, SPACE * self._target, meshes
+        ):
+            self._moved = len(path.steps)
+            path.move_to(system)
+
+    def _look_ahead(self) -> None:
+        """Refuse a run that has settled to a pace at which it would pass a limit: rule 8."""
+        path, taken, kinked, self._kinked = self.path, len(self.path.steps), self._kinked, 0
+        if taken < 3 * _WATCH:
+            return
+        first, second = np.diff([path.steps[-1 - n * _WATCH].end for n in (2, 1, 0)])
+        to_come = _WATCH * (path.length - path.elapsed) / max(first, second)
+        travels = self.jumps.sizes or (kinked > _WATCH / 2 and _BLUNTING[0] < second / first < _BLUNTING[1])
+        if travels and to_come > _KINK_STEPS and path.problem.undamped and not path.stops:
+            raise TravellingKink(taken + to_come)
+        if second < _BLUNTING[0] * first:
+            _limits.require(taken + _HOPE * to_come, path.most_steps, "steps")
+            stored = path.stored + _HOPE * to_come * path.steps[-1].vectors.size
+            _limits.require(stored, _limits.HISTORY, "stored coefficients")

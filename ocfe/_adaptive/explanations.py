@@ -9,8 +9,8 @@ from .._collocation.trajectory import Trajectory
 from .._limits import TooLarge
 from .._problem.problem import Problem
 from .._problem.terms import Term
+from .control import TravellingKink
 from .mesh import Unresolvable
-from .pace import TravellingKink
 
 #: A solution blows up if it grows by this factor in that last part of the time elapsed.
 _BLOW_UP = 3.0, 0.01

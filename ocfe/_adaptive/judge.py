@@ -6,102 +6,110 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import TINY, Array
+from .._checks import Array
 from .._collocation.trajectory import Step, Trajectory
+from .._problem.terms import Term
 from .._splines.polynomials import truncation
-from .mesh import Errors, Mesher, worst
-from .pace import Pace
-from .roughness.jumps import Jumps
+from .mesh import LASTING, ROUGH, SPACE, Errors, Mesher, worst
 from .tolerance import ROUNDING, Tolerance
 
-#: The share of the target that is left to the error in space. A change of mesh starts a transient of that size,
-#: which must not look like an error in time.
-SPACE = 0.7
+#: Data and rejected steps show the size of what is to come to within this factor.
+_FORESEEN = 0.3
 #: An implicit step follows growth by up to this many e-foldings; it would damp faster growth.
 _FOLDINGS = 5.0
-#: A first step whose series decays more slowly than this may start from a singularity.
-_SLOW_DECAY = 0.5
 
 
 class Trial(NamedTuple):
-    """A step and its errors, which are given in time and in space as parts of the error `allowed`."""
+    """A step, the sizes of its unknowns, and its errors.
+
+    Attributes
+    ----------
+    in_time, in_space : float
+        The errors, as parts of what is allowed.
+    singular : bool
+        Whether its series in time decays as no smooth function's does.
+    elements : list of Errors
+        The error of each element, relative to the sizes.
+    """
 
     step: Step
     sizes: Array
-    units: Array
-    allowed: float
     in_time: float
     in_space: float
+    singular: bool
     elements: list[Errors]
 
     @property
     def kinked(self) -> bool:
-        """Whether the largest error in space is that of a rough element."""
-        return any(along.rough[along.sizes.argmax()] for along in self.elements)
+        """Whether the largest error in space matters, and is that of a rough element."""
+        return self.in_space > LASTING and any(along.rough[along.sizes.argmax()] for along in self.elements)
 
-    def eased(self, factor: float) -> Trial:
-        """Return the same trial with so many times more error allowed."""
-        return self._replace(
-            allowed=self.allowed * factor, in_time=self.in_time / factor, in_space=self.in_space / factor
+
+class Judge:
+    """Measures the steps of a `path` against a `target`. With no `mesher`, only time counts.
+
+    Attributes
+    ----------
+    scale : ndarray
+        The magnitude of each unknown that errors are measured against. `ceiling` bounds what is only foreseen.
+    """
+
+    def __init__(
+        self, path: Trajectory, mesher: Mesher | None, tolerance: Tolerance, target: float, ceiling: Array
+    ) -> None:
+        self._path, self._mesher, self._tolerance = path, mesher, tolerance
+        self.target, self._ceiling = target, ceiling
+        self.scale = self._reached = path.system.sizes(path.initial)
+
+    @property
+    def units(self) -> Array:
+        """The size of each unknown such that `tol` times it is the error allowed."""
+        return self._tolerance.units(self.scale)
+
+    def foresee(self, sizes: Array, error: float = 1.0) -> None:
+        """Expect the sizes that the data or a rejected step have shown, less their relative `error`."""
+        self.scale = np.maximum(self.scale, np.minimum(max(1 - error, _FORESEEN) * sizes, self._ceiling))
+
+    def accept(self, trial: Trial) -> None:
+        """Note the sizes that an accepted step has reached."""
+        self.scale, self._reached = (
+            np.maximum(self.scale, trial.sizes),
+            np.maximum(self._reached, trial.sizes),
         )
 
-
-class Judge(NamedTuple):
-    """Measures steps against a `target`, which `jumps` may relax. With no `mesher`, only time counts."""
-
-    tolerance: Tolerance
-    target: float
-    jumps: Jumps
-    mesher: Mesher | None
-
-    def __call__(self, step: Step, path: Trajectory, pace: Pace, scale: Array) -> Trial:
-        """Return the errors of a step from the end of `path`, for unknowns of at least the magnitudes `scale`."""
-        system, problem = step.system, path.problem
+    def __call__(self, step: Step, allowed: float) -> Trial:
+        """Return the errors of a step from the end of the path. Just after a jump, more than the target is `allowed`."""
+        path, mesher, system, problem = self._path, self._mesher, step.system, self._path.problem
         values = system.values(step.vectors)
         sizes = np.array([np.abs(own).max() for own in values])
-        units = self.tolerance.units(path.stepper.floor(np.maximum(scale, sizes)))
-        # Just after a jump a flux is unbounded, and passes no error on to later steps.
-        if self.jumps.waived(step.end, units):
+        units = self._tolerance.units(path.stepper.floor(np.maximum(self.scale, sizes)))
+        if allowed > self.target:  # a flux is unbounded then, and passes no error on to later steps
             passive = ~np.isin(np.arange(sizes.size), problem.evolving)
             sizes, units = np.where(passive, 0.0, sizes), np.where(passive, np.inf, units)
-        inner = [own[system.interior.where].reshape(len(own), -1) / unit for own, unit in zip(values, units)]
-        relative = np.concatenate(inner[: problem.stated], axis=1)
-        change = np.abs(relative[-1] - relative[0]).max()
-        allowed = self.jumps.allowance(step.end, self.target, min(change, 1.0))
+        weight = mesher.corners.weight(system.grid, units) if mesher else 1.0
+        relative = [(own * (weight / unit))[system.interior.where] for own, unit in zip(values, units)]
+        stated = np.hstack([own.reshape(len(own), -1) for own in relative[: problem.stated]])
+        error, rate = truncation(np.abs(path.rule.tail @ stated).max(axis=1))
+        died = [
+            i
+            for i in problem.evolving
+            if 0 < np.abs(values[i][-1]).max() < self._tolerance.tol * self._reached[i]
+        ]
+        in_time = max((float(error) - ROUNDING) / allowed, _damping(step, path, died))
 
-        error = max(_between_stages(step, path, pace, relative), _hidden_kink(step, path, units))
-        dormant = (sizes > TINY / ROUNDING) & (sizes < self.tolerance.tol * units)
-        in_time = max(error / allowed, _damping(step, path, dormant))
-
-        vectors = step.vectors[-1 if step.leap else 1 :]
-        elements = self.mesher.errors(system, vectors, units) if self.mesher else []
         # Equations of first order pass a ripple on to wide elements, where diffusion would not forget it in time.
-        allowed = self.target if system.order == 1 else allowed
-        return Trial(step, sizes, units, allowed, in_time, worst(elements) / (SPACE * allowed), elements)
+        share = SPACE * (self.target if system.order == 1 else allowed)
+        errors = mesher.errors(system, step.vectors[1:], units) if mesher else []
+        return Trial(step, sizes, in_time, worst(errors) / share, bool(rate > ROUGH), errors)
 
 
-def _between_stages(step: Step, path: Trajectory, pace: Pace, relative: Array) -> float:
-    """Return the error of a step's polynomial, from its `relative` values at each point."""
-    error, rate = truncation(np.abs(path.rule.tail @ relative).max(axis=1))
-    singular = step.fresh and (rate > _SLOW_DECAY or pace.grading)
-    return max(float(error) - ROUNDING, 0.0) * (pace.understatement if singular else 1)
-
-
-def _hidden_kink(step: Step, path: Trajectory, units: Array) -> float:
-    """Return the error from a switch, such as abs(u), that is thrown before the first stage.
-
-    It shows as a bend between two steps. Where the unknowns are coupled in space, it shows at other points.
-    """
-    system = step.system
-    if system.order or path.problem.linear or step.fresh or path.steps[-1].system is not system:
+def _damping(step: Step, path: Trajectory, died: list[int]) -> float:
+    """Return, as a part of what is allowed, how far a step would damp the return of unknowns that have died away."""
+    if not died:
         return 0.0
-    last, slopes = path.steps[-1], path.rule.basis.derivative
-    before = slopes[-1] @ (last.vectors - last.vectors[0]) * (step.end - step.start) / (last.end - last.start)
-    after = slopes[0] @ (step.vectors - step.vectors[0])
-    return (system.sizes(after - before) / units)[path.problem.evolving].max() * path.rule.nodes[0] / 2
-
-
-def _damping(step: Step, path: Trajectory, dormant: Array) -> float:
-    """Return, as a part of what is allowed, how far a step would damp the return of unknowns that died away."""
-    growth = max(map(path.stepper.growth, np.flatnonzero(dormant).tolist()), default=0.0)
-    return ((step.end - step.start) * growth / _FOLDINGS) ** path.rule.nodes.size
+    system, vector, growth, absent = step.system, step.vectors[-1], 0.0, np.zeros(1)
+    slopes = system.linearise(vector, path.last_time(step.start, step.end), system.at_rest(vector))[1]
+    for i in died:
+        mass, reaction = slopes.get((Term(i, t=1), 0), absent), slopes.get((Term(i), 0), absent)
+        growth = (-reaction / mass).max(where=mass != 0, initial=growth)
+    return float((step.end - step.start) * growth / _FOLDINGS) ** path.rule.nodes.size

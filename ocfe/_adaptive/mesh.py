@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 from math import prod
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from .. import _limits
 from .._checks import TINY, Array
-from .._collocation.interpolate import interpolate_start
+from .._collocation.interpolate import interpolate_start, transfer
 from .._collocation.system import System
 from .._problem.problem import Problem
 from .._problem.terms import Term
@@ -19,12 +20,14 @@ from .._splines.basis import Basis
 from .._splines.polynomials import bernstein, gauss, legendre_tail, truncation
 from .roughness.corners import Corners
 from .roughness.survey import Survey, merge
-from .tolerance import NARROWEST, ROUNDING
+from .tolerance import NARROWEST, ROUNDING, Tolerance
 
+#: From this tolerance up, differences of second order serve for the derivatives of expressions.
+_QUICK_STENCIL = 1e-7
 #: Scales the first term left out of the highest derivative's series to the error that it causes.
 _SHARPNESS = 0.3
 #: An element is rough if its Legendre coefficients decay more slowly than this.
-_ROUGH = 0.55
+ROUGH = 0.55
 #: The series of a power, as beside the start of a Caputo derivative, understates the error about this much.
 _POWER_ERROR = 20.0
 
@@ -43,9 +46,13 @@ _OVERFLOW = 1e-200
 
 #: Merged elements stay this far within the target, at most so many times wider than a neighbour, and within
 #: this part of the domain.
-_SPARE, _GENTLE, _WIDEST = 0.3, 3.5, 0.3
-#: A wave crosses about an element in a step. So many are laid ahead of it, whose widths are within that ratio.
-_RUN, _EVEN = 10, 1.3
+_SPARE, _GENTLE, _WIDEST = 0.6, 3.5, 0.3
+#: Away from a kink, widths grow by about this times the distance: slowly if nothing damps it, as it will travel.
+_SLOPES = {False: 3.0, True: 0.3}
+#: In time: the share of the target that is left to the error in space, and the part of that at which a new mesh aims.
+SPACE, LASTING = 0.7, 0.05
+#: A mesh that still serves is given up only for one with at most this part of its unknowns.
+_WORTH_MOVING = 0.7
 #: A finer system moves each free node by this part of an element, and has one this much smaller at each fixed place.
 _SHIFT, _CLOSER = 0.11, 1 / 8
 
@@ -63,7 +70,7 @@ class Errors(NamedTuple):
     @property
     def rough(self) -> Array:
         """Which elements have a series that decays as no smooth function's does."""
-        return self.rates > _ROUGH
+        return self.rates > ROUGH
 
 
 def worst(errors: Sequence[Errors]) -> float:
@@ -75,6 +82,8 @@ class Mesher:
     """Makes and adapts systems that collocate at `points` Gauss points in each element."""
 
     def __init__(self, problem: Problem, rough: Survey, points: int, tol: float) -> None:
+        if problem.equation.levels and tol >= _QUICK_STENCIL:
+            problem = replace(problem, equation=replace(problem.equation, precise=False))
         self.problem, self.rough, self.points, self.tol = problem, rough, points, tol
         self.corners = Corners(problem, rough.fixed, tol)
         self._order = max(problem.orders)
@@ -105,14 +114,30 @@ class Mesher:
             parts = _widths(mesh) / (mesh[-1] - mesh[0]) * (elements or _FIRST[self.problem.axes])
             meshes.append(_split(mesh, np.ceil(parts.round(9))))
         # Without this, a chain of solutions that start from one another would gather ever more nodes.
-        while self.problem.start and self.problem.start.meshes:
+        if self.problem.start and self.problem.start.meshes:
             system = self.system(meshes)
             vector = interpolate_start(system)
-            errors = self.errors(system, vector, system.sizes(vector) + TINY)
-            meshes = self.coarsen(system.meshes, errors, self.tol)
-            if sum(map(len, meshes)) == sum(map(len, system.meshes)):
-                break
+            meshes = self.coarsen(
+                system.meshes, self.errors(system, vector, system.sizes(vector) + TINY), self.tol
+            )
         return meshes
+
+    def resolving_start(self, tolerance: Tolerance, target: float) -> System:
+        """Return a system that resolves the initial values and rates; if they jump, between the jumps."""
+        problem, pieces, meshes = self.problem, self, self.first()
+        if self.rough.start_jump:
+            broken = replace(problem, orders=[0] * problem.count, periodic=[False] * problem.axes)
+            pieces = Mesher(broken, self.rough, self.points, self.tol)
+        for rates in (False, True) if problem.rate else (False,):
+            while True:
+                system = pieces.system(meshes)
+                vector, units = interpolate_start(system, rates), np.full(problem.count, np.inf)
+                units[problem.evolving] = tolerance.units(system.sizes(vector))[problem.evolving]
+                errors = pieces.errors(system, vector, units)
+                if worst(errors) <= target:
+                    break
+                meshes = pieces.refine(system.meshes, errors, LASTING * target)
+        return system if pieces is self else self.system(meshes)
 
     def finer(self, system: System) -> System:
         """Return a much more accurate system, against which to measure the error of this one.
@@ -150,7 +175,7 @@ class Mesher:
             tails = [self._tail(system, axis, i, data, units) for i, data in enumerate(split)]
             sizes, rates = truncation(reduce(np.maximum, tails))
             if self.problem.fractional:
-                sizes[(rates > _ROUGH) & self._is_fixed(axis, mesh)[:-1]] *= (
+                sizes[(rates > ROUGH) & self._is_fixed(axis, mesh)[:-1]] *= (
                     _POWER_ERROR / min(self._powers) ** 2
                 )
             if self.problem.interfaces[axis].size:
@@ -179,72 +204,65 @@ class Mesher:
             factor *= ((mesh[-1] - mesh[0]) / widths) ** (self._powers[unknown] - 1)
         return tail.max(axis=0).T * factor
 
-    def refine(self, meshes: Sequence[Array], errors: Sequence[Errors], target: float) -> list[Array]:
-        """Split the elements whose error exceeds `target`: evenly, or by grading towards a singularity."""
+    def refine(
+        self, meshes: Sequence[Array], errors: Sequence[Errors], target: float, layer: float = 0.0
+    ) -> list[Array]:
+        """Split the elements whose error exceeds `target`: evenly, or by grading towards a singularity.
+
+        If a `layer` is expected, of some part of the domain, the grading reaches that at once.
+        """
         return [
-            self._refine(axis, meshes[axis], own.sizes, own.rough, target) for axis, own in enumerate(errors)
+            self._refine(axis, meshes[axis], own.sizes, own.rough, target, layer)
+            for axis, own in enumerate(errors)
         ]
 
-    def _refine(self, axis: int, mesh: Array, sizes: Array, rough: Array, target: float) -> Array:
+    def _refine(
+        self, axis: int, mesh: Array, sizes: Array, rough: Array, target: float, layer: float
+    ) -> Array:
         bad = sizes > target
         if not bad.any():
             return mesh
         cramped = bad & (_widths(mesh) < self._narrowest(mesh, mesh[1:]))
         if cramped.any():
             raise Unresolvable(f"{'xy'[axis]} = {round(mesh[cramped.argmax()], 40):.6g}")
-        even, leftward, rightward = self._ways_to_split(axis, mesh, sizes, bad, rough)
+        even, leftward, rightward = self._ways_to_split(axis, mesh, sizes, bad, rough, layer)
         excess = np.maximum(sizes / target, 1)
         aim, most = _SPLITS[self._cheap]
         pieces = np.ceil((aim * excess) ** (1 / (self.points + self._order)))
         nodes = _split(mesh, np.where(even, pieces.clip(2, most), 1))
         if leftward.any() or rightward.any():
-            nodes = np.union1d(nodes, self._graded(mesh, excess, leftward, rightward))
-        return self._balanced(axis, nodes) if self.problem.span and (bad & rough).any() else nodes
-
-    def _balanced(self, axis: int, mesh: Array) -> Array:
-        """Halve elements until none is much wider than a neighbour.
-
-        A kink that moved into such an element would hide there, before its first Gauss point.
-        """
-        while True:
-            widths, free = _widths(mesh), ~self._is_fixed(axis, mesh)[1:-1]
-            wide = np.zeros(widths.size, bool)
-            wide[1:] = free & (widths[1:] > _GENTLE * widths[:-1])
-            wide[:-1] |= free & (widths[:-1] > _GENTLE * widths[1:])
-            if not wide.any():
-                return mesh
-            mesh = _split(mesh, wide + 1)
-
-    def pave(self, mesh: Array, places: Array) -> Array:
-        """Lay a run of elements to either side of some places on an interval, about as small as the one there."""
-        sizes = _widths(mesh)[mesh.searchsorted(places) - 1]
-        while True:
-            near = (mesh[1:, None] > places - _RUN * sizes) & (mesh[:-1, None] < places + _RUN * sizes)
-            wide = (near & (_widths(mesh)[:, None] > _EVEN * sizes)).any(axis=1)
-            if not wide.any():
-                return self._balanced(0, mesh)
-            mesh = _split(mesh, wide + 1)
+            nodes = np.union1d(nodes, self._graded(mesh, excess, leftward, rightward, layer))
+        kinks = ((mesh[1:] + mesh[:-1]) / 2)[even & rough]
+        return (
+            _eased(nodes, kinks, _SLOPES[self.problem.undamped])
+            if self.problem.span and kinks.size
+            else nodes
+        )
 
     def _ways_to_split(
-        self, axis: int, mesh: Array, sizes: Array, bad: Array, rough: Array
+        self, axis: int, mesh: Array, sizes: Array, bad: Array, rough: Array, layer: float
     ) -> tuple[Array, Array, Array]:
         """Tell which elements to split evenly, and which to grade towards their left and right ends."""
-        fixed, narrow = self._is_fixed(axis, mesh), _widths(mesh) < _WIDE * (mesh[-1] - mesh[0])
+        fixed, narrow = (
+            self._is_fixed(axis, mesh),
+            (_widths(mesh) < _WIDE * (mesh[-1] - mesh[0])) | bool(layer),
+        )
         if self.rough.start_jump:
             fixed |= np.isin(mesh, self.rough.seeds[axis])
         singular = bad & rough & (narrow | (sizes < _UNRESOLVED) | self.problem.fractional)
         leftward, rightward = singular & fixed[:-1], singular & fixed[1:]
         graded = leftward | rightward
         # A ripple over most of the mesh likely comes from a layer at one of the fixed places.
-        ripple = (bad & rough).mean() > 0.5 and (sizes[graded] > _LEADING * sizes.max()).any()
+        ripple = ((bad & rough).mean() > 0.5 or layer > 0) and (sizes[graded] > _LEADING * sizes.max()).any()
         return bad & ~graded & ~(ripple & narrow[graded].all()), leftward, rightward
 
-    def _graded(self, mesh: Array, excess: Array, leftward: Array, rightward: Array) -> Array:
+    def _graded(self, mesh: Array, excess: Array, leftward: Array, rightward: Array, layer: float) -> Array:
         """Return nodes that close in on one end of some elements. Each round at most doubles their depth."""
         widths = _widths(mesh)
         power = min(*self._powers, 1.0) if self.problem.fractional else 2.0  # of the singularity, as a guess
         depths = np.log(widths / (mesh[-1] - mesh[0])) / np.log(_GRADING)
         levels = np.ceil(np.minimum(np.log(excess) / -np.log(_GRADING) / power, np.maximum(depths, 2)))
+        levels = np.maximum(levels, np.round(np.log(layer or 1.0) / np.log(_GRADING) - depths))
         nodes = []
         for chosen, ends, sign in ((leftward, mesh[:-1], 1), (rightward, mesh[1:], -1)):
             for i in np.flatnonzero(chosen):
@@ -256,22 +274,58 @@ class Mesher:
         """Split every element in two."""
         return [_split(mesh, np.full(mesh.size - 1, 2)) for mesh in meshes]
 
+    def moved(
+        self,
+        system: System,
+        vector: Array,
+        units: Array,
+        errors: Sequence[Errors],
+        target: float,
+        finer: Sequence[Array] | None,
+    ) -> System | None:
+        """Return a system on some `finer` meshes, less the nodes that a state can spare; with none, if that saves enough.
+
+        The `errors` suggest those nodes, and the state is then tried without them.
+        """
+        old = system.meshes
+        spare = list(map(np.setdiff1d, old, self.coarsen(old, errors, target)))
+        while prod(1 - nodes.size / mesh.size for nodes, mesh in zip(spare, old)) < (
+            1 if finer else _WORTH_MOVING
+        ):
+            other = self.system(list(map(np.setdiff1d, finer or old, spare)))
+            found = zip(
+                self.errors(other, transfer(system, other)(vector), units), other.meshes, spare, strict=True
+            )
+            fit = [
+                along.sizes[mesh.searchsorted(nodes) - 1] < _SPARE * target for along, mesh, nodes in found
+            ]
+            if all(map(np.all, fit)):
+                return other
+            spare = [nodes[own] for nodes, own in zip(spare, fit, strict=True)]
+        return self.system(finer) if finer else None
+
     def coarsen(self, meshes: Sequence[Array], errors: Sequence[Errors], target: float) -> list[Array]:
-        """Merge pairs of elements that would still be well within `target`, keeping the grading gentle."""
-        result = []
-        for axis, (mesh, (sizes, rates)) in enumerate(zip(meshes, errors, strict=True)):
-            widths = _widths(mesh)
-            around = np.concatenate(([np.inf], widths, [np.inf]))
-            widest = np.minimum(_GENTLE * np.minimum(around[:-3], around[3:]), _WIDEST * (mesh[-1] - mesh[0]))
-            # Twice the width doubles a small rate, and takes the square root of a large one.
-            merged = sizes * np.minimum(2.0, rates**-0.5) ** (self.points + self._order)
-            spare = np.maximum(merged[1:], merged[:-1]) < _SPARE * target
-            spare &= (widths[1:] + widths[:-1] < widest) & ~self._is_fixed(axis, mesh)[1:-1]
-            # Of a run of spare nodes, every other one goes.
-            index = np.arange(spare.size)
-            spare &= (index - np.maximum.accumulate(np.where(spare, -1, index))) % 2 == 1
-            result.append(np.delete(mesh, 1 + index[spare]))
-        return result
+        """Merge pairs of elements for as long as they would be well within `target`, keeping the grading gentle."""
+        return [self._coarsen(axis, meshes[axis], *own, target) for axis, own in enumerate(errors)]
+
+    def _coarsen(self, axis: int, mesh: Array, sizes: Array, rates: Array, target: float) -> Array:
+        widths = _widths(mesh)
+        around = np.concatenate(([np.inf], widths, [np.inf]))
+        widest = np.minimum(_GENTLE * np.minimum(around[:-3], around[3:]), _WIDEST * (mesh[-1] - mesh[0]))
+        # Twice the width doubles a small rate, and takes the square root of a large one.
+        gains = np.minimum(2.0, rates**-0.5)
+        merged = sizes * gains ** (self.points + self._order)
+        merged = np.maximum(merged[1:], merged[:-1])
+        spare = (merged < _SPARE * target) & (widths[1:] + widths[:-1] < widest)
+        spare &= ~self._is_fixed(axis, mesh)[1:-1]
+        if not spare.any():
+            return mesh
+        # Of a run of spare nodes, every other one goes.
+        index = np.arange(spare.size)
+        spare &= (index - np.maximum.accumulate(np.where(spare, -1, index))) % 2 == 1
+        kept = np.append(True, ~spare)
+        sizes = np.append(np.where(spare, merged, sizes[:-1]), sizes[-1])[kept]
+        return self._coarsen(axis, mesh[np.append(kept, True)], sizes, rates[kept], target)
 
     def _is_fixed(self, axis: int, mesh: Array) -> Array:
         flags = np.zeros(mesh.size, bool)
@@ -291,6 +345,20 @@ class Mesher:
 
 def _widths(mesh: Array) -> Array:
     return mesh[1:] - mesh[:-1]
+
+
+def _eased(mesh: Array, places: Array, slope: float) -> Array:
+    """Halve elements until their widths grow at about some `slope` with the distance from some places.
+
+    A kink that moved from there into a much wider element would hide before its first Gauss point.
+    """
+    sizes = _widths(mesh)[mesh.searchsorted(places) - 1]
+    while True:
+        distances = np.maximum(mesh[:-1, None] - places, places - mesh[1:, None]).clip(0)
+        wide = _widths(mesh) > (1.2 * (sizes + slope * distances)).min(axis=1)
+        if not wide.any():
+            return mesh
+        mesh = _split(mesh, wide + 1)
 
 
 def _split(mesh: Array, pieces: Array) -> Array:

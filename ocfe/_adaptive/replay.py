@@ -9,25 +9,26 @@ import numpy as np
 from .._checks import Array
 from .._collocation.interpolate import transfer
 from .._collocation.newton import NewtonFailure
-from .._collocation.radau import Convergence, radau
+from .._collocation.radau import radau
 from .._collocation.trajectory import Trajectory
 from .._progress import Progress
+from .control import ITERATED, Controller
 from .mesh import Mesher
-from .roughness.jumps import Jumps
-from .tolerance import iteration_tolerance
+from .tolerance import Tolerance
 
 #: The relative difference at which a replay has lost the run that it follows.
 PARTED = 0.1
 #: The first run's iteration tells how the replay's will contract, but is not trusted below this.
-_LEAST_CONTRACTION = 0.05
+_LEAST_CONTRACTION = 0.02
+#: A step that Newton's iteration cannot repeat is halved, so many times at most.
+_HALVINGS = 3
 
 
 class Replay(NamedTuple):
-    """A second run; for each unknown, its largest difference from the first and its largest size; and the
-    time from the start for which the two agreed."""
+    """A second run, its largest relative difference from the first, its sizes, and how long the two agreed."""
 
     path: Trajectory
-    differences: Array
+    difference: float
     sizes: Array
     agreed: float
 
@@ -38,21 +39,15 @@ def finer_stages(stages: int) -> int:
 
 
 def replay(
-    coarse: Trajectory,
-    mesher: Mesher | None,
-    jumps: Jumps,
-    units: Array,
-    target: float,
-    allowed: float,
-    progress: Progress,
+    run: Controller, mesher: Mesher | None, tolerance: Tolerance, target: float, progress: Progress
 ) -> Replay:
-    """Take the steps with more stages and on finer systems, until the two runs part ways.
-
-    The first run aimed at `target`, and the two agree while they are within `allowed`; both are parts of `units`.
-    """
-    rule, problem = radau(finer_stages(coarse.rule.nodes.size)), coarse.problem
-    resample = coarse.rule.basis(rule.basis.nodes)
-    differences, sizes = np.zeros(problem.count), coarse.steps[0].system.sizes(coarse.initial)
+    """Take the steps of a run that aimed at `target` with more stages and on finer systems, until the two part ways."""
+    coarse, stated = run.path, run.path.problem.stated
+    rule, units = (
+        radau(finer_stages(coarse.rule.nodes.size)),
+        tolerance.units(coarse.stepper.floor(run.judge.scale)),
+    )
+    sizes, differences = coarse.steps[0].system.sizes(coarse.initial), np.zeros(stated)
     source, agreed = None, 0.0
     for step in coarse.steps:
         if step.system is not source:
@@ -62,27 +57,36 @@ def replay(
             else:
                 fine.move_to(system)
             source, carry = step.system, transfer(step.system, system)
-        old = carry(resample @ step.vectors)
-        tol = iteration_tolerance(target, (step.end - step.start) / coarse.length)
-        try:
-            if step.leap:
-                new = fine.leap(step.end, units, tol, old[-1])
-            else:
-                contraction, reused = step.convergence
-                like = Convergence(contraction and max(contraction, _LEAST_CONTRACTION), reused)
-                new = fine.attempt(step.end, old[1:] - old[0], units, tol, step.fresh, like)
-        except NewtonFailure:
-            return Replay(fine, units, units, agreed)
-        fine.accept(new)
-        counts = jumps.counts(step.start + (step.end - step.start) * rule.basis.nodes, units)
-        if counts.any():
-            gaps = (new.vectors - old)[counts]
-            largest = mesher.distance(system, system.values(gaps), units) if mesher else system.sizes(gaps)
-            differences[: problem.stated] = np.maximum(differences, largest)[: problem.stated]
-            sizes = np.maximum(sizes, system.sizes(new.vectors[counts]))
-        if (differences <= allowed * units).all():
-            agreed = step.end
-        elif (differences > max(PARTED, 2 * allowed) * units).any():
-            return Replay(fine, units, units, agreed)
+        if step.start in coarse.fades:
+            fine.fade_in(*coarse.fades[step.start])
+        ends, vectors, expected = [step.end], carry(step.vectors), step.convergence
+        expected = expected._replace(contraction=max(expected.contraction, _LEAST_CONTRACTION))
+        while ends:
+            times = fine.elapsed - step.start + (ends[-1] - fine.elapsed) * rule.basis.nodes
+            old = coarse.rule.basis(times / (step.end - step.start)) @ vectors
+            tol = 3 * ITERATED * run.jumps.allowance(ends[-1], target, units)
+            try:
+                new = fine.attempt(
+                    ends[-1], old[1:] - old[0], units, tol, step.fresh and not times[0], expected
+                )
+            except NewtonFailure:
+                if len(ends) > _HALVINGS:
+                    return Replay(fine, tolerance.tol / PARTED, units, agreed)
+                ends.append((fine.elapsed + ends[-1]) / 2)
+                continue
+            fine.accept(new)
+            ends.pop()
+            if (counts := run.jumps.counts(step.start + times)).any():
+                gaps = (new.vectors - old)[counts]
+                largest = (
+                    mesher.distance(system, system.values(gaps), units) if mesher else system.sizes(gaps)
+                )
+                differences = np.maximum(differences, largest[:stated])
+                sizes = np.maximum(sizes, system.sizes(new.vectors[counts]))
+        difference = (differences / units[:stated]).max()
+        if difference > max(PARTED, 2 * tolerance.tol):
+            return Replay(fine, 1.0, units, agreed)
+        agreed = step.end if difference <= tolerance.tol else agreed
         progress(step.end / coarse.elapsed)
-    return Replay(fine, differences, sizes, agreed)
+    sizes = fine.stepper.floor(sizes)
+    return Replay(fine, float((differences / tolerance.units(sizes)[:stated]).max()), sizes, agreed)

@@ -18,7 +18,7 @@ from .._solution.solution import Solution
 from .mesh import Errors, Mesher, worst
 from .roughness.survey import Survey
 from .scrutiny import check_singular_ends
-from .tolerance import ROUNDING, Tolerance
+from .tolerance import ROUNDING, Tolerance, tightened
 
 #: Rounds of refinement. Grading doubles its depth in each, so few problems take a quarter of these.
 _ROUNDS = 80
@@ -30,8 +30,6 @@ _CROWDED, _UNRESOLVED = {1: 100, 2: 12}, 1e-4
 _GOOD_START = 0.03
 #: Newton's method aims at this part of the target, and may stall at `_STALL` on the way to a better mesh.
 _NEWTON_SHARE, _STALL = 0.01, 1e-7
-#: After a failed confirmation local errors are cut in proportion, with a margin, but not by more than this.
-_MARGIN, _DEEPEST_CUT = 0.3, 1e-3
 
 #: A slope that an element below this part of the domain has not resolved may be one that cannot hold.
 _DEEP = 1e-3
@@ -71,7 +69,7 @@ class Misses:
         stuck = not estimate < self.best / 2
         self.best, self._setbacks_left = min(self.best, estimate), self._setbacks_left - stuck
         # The largest local errors are the likely cause. If not, the problem amplifies small ones.
-        return 0.0 if stuck else worst(errors) * max(_MARGIN * self._target / estimate, _DEEPEST_CUT)
+        return 0.0 if stuck else worst(errors) * tightened(self._target, estimate)
 
     @property
     def hopeless(self) -> bool:

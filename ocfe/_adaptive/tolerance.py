@@ -17,13 +17,13 @@ ROUNDING = 2e-15
 #: The least width of an element, beside its distance from 0, that keeps its Gauss points apart.
 NARROWEST = 4e-12
 #: The fewest and the most Gauss points in an element, by the coordinates.
-_POINTS = {"x": (7, 13), "xt": (7, 12), "xy": (7, 10), "xyt": (7, 9)}
+_POINTS = {"x": (7, 13), "xt": (7, 12), "xy": (7, 10), "xyt": (6, 9)}
+#: The fewest and the most stages in a step, by the number of axes.
+_STAGES = {1: (6, 8), 2: (4, 8)}
+#: After a failed confirmation errors are cut in proportion, with a margin, but not by more than this.
+_MARGIN, _DEEPEST_CUT = 0.3, 1e-3
 #: The fewest where a round of refinement costs more than the unknowns do, and a high degree does no harm.
 _FEWEST_IF_CHEAP = 11
-#: The part of the target that the iteration errors of all the steps may add up to.
-_ADDING_UP = 0.2
-#: An iteration need never go beyond this part of the target, and takes no target to be rougher than that.
-_ITERATED, _ROUGHEST = 0.01, 1e-4
 
 
 class Tolerance:
@@ -49,15 +49,14 @@ class Tolerance:
             least = _FEWEST_IF_CHEAP
         #: The Gauss points in each element: more for more digits, up to where they stop paying.
         self.points = min(max(round(self.digits) + 3, least), most)
+        #: The stages of a step in time.
+        self.stages = int(np.clip(2 * (round(self.digits) // 2 + 1), *_STAGES[problem.axes]))
 
     def units(self, magnitudes: Array) -> Array:
         """Return the size of each unknown such that `tol` times it is the error allowed."""
         return magnitudes + self.atol / self.tol + TINY
 
 
-def iteration_tolerance(target: float, share: float) -> float:
-    """Return how well to solve the equations of a step that is some `share` of the span.
-
-    These errors add up, unlike that of the step's polynomial, which all but vanishes at its end.
-    """
-    return max(_ADDING_UP * share, _ITERATED) * min(target, _ROUGHEST)
+def tightened(target: float, difference: float) -> float:
+    """Return the factor on the local errors after two solutions have shown some difference; 1 if it is on target."""
+    return max(_MARGIN * target / difference, _DEEPEST_CUT) if difference > target else 1.0

@@ -32,6 +32,8 @@ _STATES, _LINES = 16, 6
 _DENSITY = 2
 #: The part of an expression that a change may be out by: between two samples, and across the thin element of a jump.
 _ROUNDING, _ACROSS = 1e-7, 1e-3
+#: The rule's error, beside second differences: within an element, and across a node, where a spline is steepest.
+_DOUBT = 2.0, 30.0
 #: Every term is changed by this part, which shows how much its rounding can move an expression.
 _NUDGE = 1e-12
 
@@ -58,7 +60,9 @@ def keeping_cause(problem: Problem) -> Iterator[None]:
 
 def check_defined(states: Sequence[State], tol: float, solution: Any) -> None:
     """Refuse a solution that needs a function beyond its domain, by more than the error of the solution."""
-    if not any(f.has_roots or (f.bounds and f.bounds.edges) for f in states[0][0].problem.functions):
+    if not states or not any(
+        f.has_roots or (f.bounds and f.bounds.edges) for f in states[0][0].problem.functions
+    ):
         return
     margins, sizes = [], {None: 0.0}
     for system, vector, t in states:
@@ -113,6 +117,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     )
     thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
+    doubt = np.where(np.flatnonzero(~thin)[1:] % count, *_DOUBT)
     for i in (i for i in block.equation.levels if block.equation.inner and block.equation.inner[i][axis]):
         values, slopes = (own.swapaxes(axis, -1) for own in exact[2 * i : 2 * i + 2])
         noise = [abs(exact[j] - nudged[j]).max() for j in (2 * i, 2 * i + 1)]
@@ -121,7 +126,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
         slopes = slopes[..., ~thin]
         bends = abs(np.diff(slopes, 2, prepend=slopes[..., 2:3]))
         misfit = abs(np.diff(values) - widths * (slopes[..., 1:] + slopes[..., :-1]) / 2)
-        wrong = np.where(misfit > slack + widths * maximum_filter1d(bends, 4), misfit, 0.0)
+        wrong = np.where(misfit > slack + widths * doubt * maximum_filter1d(bends, 6), misfit, 0.0)
         if wrong.any():
             name = "xy"[axis]
             raise ProblemError(

@@ -28,7 +28,7 @@ _WORTH_ITERATING = 600
 _EXACT, _CLOSE = 1e-10, 1e-7
 #: A Radau step's iteration gains about a digit at a time anyway. Fast diagonalisation alone serves it if that
 #: leaves no more than the first share of an error; otherwise GMRES brings it down to the second.
-_ROUGH, _ROUGH_GMRES = 0.25, 1e-2
+_ROUGH, _ROUGH_GMRES = 0.8, 1e-2
 #: A lenient check passes a matrix whose solves leave less than this part of an error.
 _STILL_GAINS = 0.3
 #: An unknown this far below the largest may be zero, and is so if that far below the size that it would respond with.

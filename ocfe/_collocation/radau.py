@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from .._checks import Array
 from .._linalg.lu import Singular, Solve, sparse_solver
-from .._problem.terms import Term
+from .._problem.dual import Slopes
 from .._splines.caputo import fractional_integral
 from .._splines.polynomials import Lagrange, gauss, legendre_tail
 from .jacobian import Jacobian
@@ -20,17 +22,18 @@ from .newton import NewtonFailure
 from .pattern import Pattern
 from .system import System
 
-_ITERATIONS = 30
-#: By the number of axes: the contraction past which a new matrix is worth its cost.
-_STALE = {1: 0.03, 2: 0.25}
+_ITERATIONS = 20
+#: By the number of axes: the contraction past which new slopes are worth their cost.
+_STALE = {1: 0.05, 2: 0.25}
 #: Widths that agree to this share their factors; rows are scaled anew once the width has changed by that factor.
 _SAME_WIDTH, _RESCALE = 1e-6, 1e3
-#: Below the first contraction, the next correction can be foretold. Past the second the iteration is given up,
-#: and past the third if it has only begun.
-_REGULAR, _STALLED, _DIVERGING = 0.5, 0.7, 2.0
+#: Below the first contraction, the next correction can be foretold. Past the second the iteration is given up.
+_REGULAR, _STALLED = 0.5, 0.9
 #: Corrections that no longer shrink are accepted within this many times the tolerance, or below that size. They
-#: are rounding errors, or the chatter of a square root at zero. A step that repeats another gets more leeway.
-_NEAR_ENOUGH, _REPEATED, _NOISE = 10, 100, 3e-14
+#: are rounding errors, or the chatter of a square root at zero.
+_NEAR_ENOUGH, _NOISE = 10, 3e-14
+#: The corrections from which the next iterate is mixed.
+_DEPTH = 5
 
 
 class Rule:
@@ -78,7 +81,7 @@ def _modes(rule: Rule, order: float) -> tuple[Array, Array, Array]:
 
 
 class Convergence(NamedTuple):
-    """The factor by which an iteration shrank its corrections, 0 if unknown; and whether it `reused` old factors."""
+    """The factor by which an iteration shrank its corrections, 0 if unknown; and whether it `reused` old slopes."""
 
     contraction: float = 0.0
     reused: bool = False
@@ -93,8 +96,8 @@ class Stepper:
         How the last iteration went, on this system or on the one before.
     """
 
-    def __init__(self, system: System, rule: Rule, last: Convergence | None = None) -> None:
-        self.system, self.rule, self.last = system, rule, last or Convergence()
+    def __init__(self, system: System, rule: Rule, last: Convergence) -> None:
+        self.system, self.rule, self.last = system, rule, last
         self._pattern = Pattern(system)
         self._jacobian: Jacobian | None = None
         self._width = self._scaled_for = 0.0
@@ -107,74 +110,64 @@ class Stepper:
         times: Array,
         width: float,
         memory: Mapping[float, Array],
+        offset: Array | float,
         units: Array,
         tol: float,
         like: Convergence | None = None,
     ) -> Array:
         """Return the increments from `start` at the stage `times`, to `tol` of `units` or of their own size.
 
-        `memory` holds the part of each Caputo derivative that comes from earlier steps. If the iteration is
-        known to go `like` another, one correction may be enough.
+        `memory` holds the part of each Caputo derivative that comes from earlier steps, and the residuals
+        are to equal `offset`. If the iteration is known to go `like` another, one correction may be enough.
         """
-        problem, lately = self.system.problem, self.last.contraction
-        expected = lately if problem.constant else like.contraction if like else 0.0
-        accuracy = tol, max(tol * (_REPEATED if like else _NEAR_ENOUGH), _NOISE)
+        system, problem, middle = self.system, self.system.problem, self.rule.nodes.size // 2
         matrices = {order: derivative(self.rule, order) * width**-order for order in self._orders}
+        stale = not like.reused if like else not 0 < self.last.contraction < _STALE[problem.axes]
+        expected = self.last.contraction if problem.constant else like.contraction if like else 0.0
 
         def rates(increments: Array) -> dict[float, Array]:
             own = {order: matrix @ increments for order, matrix in matrices.items()}
             return {order: rate + memory[order] if order in memory else rate for order, rate in own.items()}
 
         def residual(increments: Array) -> Array:
-            return self.system.residual(start + increments, times, rates(increments))
+            return system.residual(start + increments, times, rates(increments)) - offset
 
-        if self._fits(width) and (like.reused if like else lately < _STALE[problem.axes]):
-            with suppress(NewtonFailure):
-                return self._iterate(residual, guess, units, *accuracy, Convergence(expected, reused=True))
-        middle = self.rule.nodes.size // 2
+        if self._jacobian and (problem.constant or not stale):
+            with suppress(NewtonFailure, Singular):
+                self._factorise(self._jacobian.slopes, start, width)
+                return self._iterate(residual, guess, units, tol, Convergence(expected, reused=True))
+        vector, t = start + guess[middle], times[middle]
+        values, slopes = system.linearise(vector, t, {o: rate[middle] for o, rate in rates(guess).items()})
+        if place := system.find_nan(values, slopes, t):
+            raise NewtonFailure("nan", vector, place)
         try:
-            self._factorise(
-                start + guess[middle], times[middle], {o: r[middle] for o, r in rates(guess).items()}, width
-            )
+            self._factorise(slopes, vector, width)
             try:
-                return self._iterate(residual, guess, units, *accuracy, Convergence(expected))
+                return self._iterate(residual, guess, units, tol, Convergence(expected))
             except NewtonFailure as failure:
-                self._diagnose(failure, start + guess, times, rates(guess))
+                self._diagnose(failure, residual(guess), times)
                 raise
         except Singular:
-            self._jacobian, self._width = None, 0.0
+            self._jacobian = None
             raise NewtonFailure("singular", start) from None
 
     def floor(self, scale: Array) -> Array:
         """Return the magnitudes against which errors are measured."""
         return scale if self._jacobian is None else self._jacobian.floor(self._probe, scale)
 
-    def growth(self, unknown: int) -> float:
-        """Return the fastest rate at which an unknown's undifferentiated terms alone would make it grow."""
-        slopes = self._jacobian.slopes if self._jacobian else {}
-        mass, reaction = slopes.get((Term(unknown, t=1), 0)), slopes.get((Term(unknown), 0))
-        if mass is None or reaction is None:
-            return 0.0
-        return float((-reaction / mass).max(where=mass != 0, initial=0.0))
-
-    def _fits(self, width: float) -> bool:
-        return abs(width - self._width) < _SAME_WIDTH * width
-
-    def _factorise(self, vector: Array, t: float, rates: Mapping[float, Array], width: float) -> None:
-        system, jacobian = self.system, self._jacobian
-        if jacobian is None or not system.problem.constant:
-            residual, slopes = system.linearise(vector, t, rates)
-            if place := system.find_nan(residual, slopes, t):
-                raise NewtonFailure("nan", vector, place)
-        else:
-            slopes = jacobian.slopes
-        if not (jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.same_as(slopes)):
+    def _factorise(self, slopes: Slopes, vector: Array, width: float) -> None:
+        jacobian = self._jacobian
+        if not (
+            jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.slopes is slopes
+        ):
             sizes = {order: width**-order for order in self._orders}
-            jacobian = Jacobian(self._pattern, slopes, system.magnitudes(vector), sizes)
-            self._scaled_for = width
-        elif self._fits(width):
+            jacobian, self._scaled_for = (
+                Jacobian(self._pattern, slopes, self.system.magnitudes(vector), sizes),
+                width,
+            )
+        elif abs(width - self._width) < _SAME_WIDTH * width:
             return
-        make = self._coupled if len(self._orders) > 1 and system.problem.remembers else self._decoupled
+        make = self._coupled if len(self._orders) > 1 and self.system.problem.remembers else self._decoupled
         self._solve, self._jacobian, self._width = make(jacobian, width), jacobian, width
 
     def _probe(self, residual: Array) -> Array:
@@ -204,42 +197,55 @@ class Stepper:
         increments: Array,
         units: Array,
         tol: float,
-        enough: float,
         expected: Convergence,
     ) -> Array:
-        """Correct the increments until the next correction would be within `tol`, or they stall within `enough`."""
+        """Correct the increments until the next correction would be within `tol`, or they stall near it."""
         system, last, mean = self.system, np.inf, 0.0
+        history: deque[tuple[Array, Array]] = deque(maxlen=_DEPTH)
         for count in range(_ITERATIONS):
             change = self._solve(residual(increments))
             increments = increments - change
             # An unknown that starts from zero has no size until the iteration gives it one.
-            growing = False
-            if count <= len(units):
-                scale = np.maximum(units, system.magnitudes(increments))
-                growing, units = bool((scale > 2 * units).any()), self.floor(scale)
+            if count <= len(units) and ((scale := system.magnitudes(increments)) > 2 * units).any():
+                units, last = np.maximum(units, scale), np.inf
+                history.clear()
+            units = self.floor(units)
             size = (system.sizes(change) / units).max()
-            if not np.isfinite(size):
-                break
-            if not count or growing:
-                mean, foretold = 0.0, size if count else size * (expected.contraction or 1.0)
-            else:
-                mean = np.sqrt(size / last * (mean or size / last))
-                foretold = size * max(size / last, mean) if mean < _REGULAR else size
-            if min(size, foretold) <= tol or _REGULAR * last < size < enough:
-                self.last = expected._replace(contraction=mean) if 0 < mean < _REGULAR else expected
+            mean = np.sqrt(size / last * (mean or size / last))
+            rate = max(size / last, mean) if count else expected.contraction
+            foretold = size * rate if 0 < rate and mean < _REGULAR else size
+            if min(size, foretold) <= tol or _REGULAR * last < size < max(_NEAR_ENOUGH * tol, _NOISE):
+                measured = mean if _NOISE < size or mean < _REGULAR else 0.0  # noise does not contract
+                self.last = expected._replace(contraction=measured or expected.contraction)
                 return increments
-            if mean > (_DIVERGING if count == 1 else _STALLED):
+            if not np.isfinite(size) or mean > _STALLED * (2 if len(history) < 3 else 1):
                 break
-            last = size
-        self.last, self._width = Convergence(), 0.0
+            history.append(((change / units.repeat(system.lengths)).ravel(), increments))
+            increments, last = _mixed(history), size
+        self.last = Convergence()
         raise NewtonFailure("stalled", increments[-1])
 
-    def _diagnose(
-        self, failure: NewtonFailure, stages: Array, times: Array, rates: Mapping[float, Array]
-    ) -> None:
+    def _diagnose(self, failure: NewtonFailure, residuals: Array, times: Array) -> None:
         """Raise a more telling error than a stalled iteration, if there is one."""
-        for residual, t in zip(self.system.residual(stages, times, rates), times, strict=True):
+        for residual, t in zip(residuals, times, strict=True):
             if place := self.system.find_nan(residual, {}, t):
                 raise NewtonFailure("nan", failure.vector, place)
         assert self._jacobian is not None
         self._jacobian.check(self._probe)
+
+
+def _mixed(history: Sequence[tuple[Array, Array]]) -> Array:
+    """Return the mixture of some iterates, each after its correction, in which those cancel best (Anderson, 1965).
+
+    One matrix serves all the stages, though a front may change it manyfold within the step. This makes up for that.
+    """
+    if len(history) == 1:
+        return history[0][1]
+    changes, iterates = map(np.array, zip(*history, strict=True))
+    gaps, moves = changes[:-1] - changes[-1], iterates[:-1] - iterates[-1]
+    *_, weights, failed = lapack.dposv(gaps @ gaps.T, gaps @ changes[-1])
+    return (
+        iterates[-1]
+        if failed
+        else iterates[-1] - (weights @ moves.reshape(gaps.shape)).reshape(moves.shape[1:])
+    )

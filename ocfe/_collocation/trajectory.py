@@ -14,12 +14,12 @@ from .._errors import ConvergenceError
 from .._progress import Progress
 from .._solution.solution import Solution
 from .._splines.caputo import fractional_integral
-from .crank_nicolson import BackwardEuler
+from .fade import Fade
 from .failures import explain
 from .guard import GIVEN_TOL, State, check_answer
 from .initial import check_start, fit_conditions, initial_vector
-from .interpolate import interpolate_start, sketch_start, transfer
-from .newton import NewtonFailure, newton
+from .interpolate import interpolate_start, transfer
+from .newton import NewtonFailure
 from .radau import Convergence, Rule, Stepper, derivative, radau
 from .system import System
 
@@ -34,8 +34,8 @@ _FIXED_STAGES, _FIXED_TOL = 3, 1e-12
 class Step(NamedTuple):
     """The vectors at the start of a step and at its stages. Times are measured from the start of the span.
 
-    A `fresh` step follows the start or a jump in the data, and so need not continue the one before. A `leap` is
-    a backward Euler step. `changes` holds the stages' increments, and then those of the first derivative in time.
+    A `fresh` step follows the start or a stop, and so need not continue the one before. `changes` holds the
+    stages' increments, and then those of the first derivative in time.
     """
 
     system: System
@@ -43,7 +43,6 @@ class Step(NamedTuple):
     end: float
     vectors: Array
     fresh: bool
-    leap: bool
     changes: Sequence[Array]
     convergence: Convergence
 
@@ -53,12 +52,19 @@ class Trajectory:
 
     On `adapted` systems the start is shown as given, even where it breaks the conditions. On a given one it is
     shown as fitted to them, so that no error in space passes for one in time.
+
+    Attributes
+    ----------
+    fades : dict
+        The arguments of each call of `fade_in`, by the time elapsed then.
     """
 
     def __init__(self, system: System, rule: Rule, adapted: bool, stops: Sequence[float] = ()) -> None:
         self.problem, self.rule, self.span = system.problem, rule, system.problem.span
         self.stops, self.length = stops, self.span[1] - self.span[0]
         self.steps: list[Step] = []
+        self.fades: dict[float, tuple[float, bool]] = {}
+        self.fade: Fade | None = None
         self.elapsed, self.stored, self._adapted, self._stop_set = 0.0, 0, adapted, set(stops)
         self.most_steps = _limits.CAPUTO_STEPS if self.problem.remembers else _limits.STEPS
         self.move_to(system)
@@ -73,15 +79,35 @@ class Trajectory:
                 n: carry(slopes[: len(self.steps) * self.rule.nodes.size])
                 for n, slopes in self._history.items()
             }
+            self.fade = self.fade and Fade(system, carry(self.fade.base), *self.fade.settings)
         else:
             self.initial = initial_vector(system)
-            unconstrained = self._adapted and system.differential.all()
-            self.state = self.initial if unconstrained else fit_conditions(system, self.initial)
+            guessed = len(self.problem.evolving) < self.problem.count and not self.fade
+            self.state = (
+                fit_conditions(system, self.initial) if guessed or not self._adapted else self.initial
+            )
             self._rate = interpolate_start(system, rates=True) if self.problem.time_orders[-1] > 1 else None
             # For each Caputo order, the next whole derivative at the Gauss points of every step.
             self._history = {ceil(o): np.empty((0, system.size)) for o in self.problem.time_orders if o % 1}
         self.system: System = system
-        self.stepper: Stepper = Stepper(system, self.rule, self.steps[-1].convergence if self.steps else None)
+        self.stepper: Stepper = Stepper(
+            system, self.rule, self.steps[-1].convergence if self.steps else Convergence()
+        )
+        if self.fade and not self.steps:
+            self.fade_in(*self.fades[0.0])
+
+    def fade_in(self, time: float, broken: bool) -> None:
+        """Fade in, over about some `time`, whatever jumps just now; if `broken`, the initial values too."""
+        system, self.fades[self.elapsed] = self.system, (time, broken)
+        if not self.steps:
+            level = [np.full_like(own, np.median(own.real)) for own in system.split(self.initial)]
+            self.state = system.join(level) if broken else self.initial
+        self.fade = Fade(system, self.state, self.elapsed, self.first_time(), time, broken)
+
+    def first_time(self) -> float:
+        """Return the earliest time at which the data are read for the next step: after any jump at a stop."""
+        t = self.span[0] + self.elapsed
+        return t + BLUR * abs(t) * (self.elapsed in self._stop_set)
 
     def last_time(self, start: float, end: float) -> float:
         """Return the time at which the data are read at the end of a step.
@@ -103,55 +129,49 @@ class Trajectory:
     ) -> Step:
         """Return the step to `end`, from a guess of its increments; raise `NewtonFailure` if none is found."""
         nodes, width = self.rule.nodes, end - self.elapsed
-        elapsed = self.elapsed + width * nodes
-        times = np.append(self.span[0] + elapsed[:-1], self.last_time(self.elapsed, end))
-        guess = np.zeros((nodes.size, self.system.size)) if guess is None else guess
-        memory = self._memory(elapsed)
+        times = self.span[0] + (self.elapsed + width * nodes)
+        times[-1] = self.last_time(self.elapsed, end)
+        if fresh:
+            self._earliest = self.first_time()
+            self.stepper.last = (
+                self.stepper.last if self.problem.constant else Convergence()
+            )  # a slope may jump
+        memory, offset, poured = self._memory(end), 0.0, np.zeros((nodes.size, self.system.size))
+        if fade := self.fade:
+            remaining = fade.remaining(self.elapsed - fade.origin + width * self.rule.basis.nodes)
+            offset, poured = remaining[1:] * fade.offset, (remaining[0] - remaining[1:]) * fade.gap
         for order in self.problem.time_orders:
+            if fade:  # what is poured in is no change that the equation sees
+                memory[order] = memory.get(order, 0.0) - derivative(self.rule, order) @ poured * width**-order
             if order > 1:  # the first derivative starts from its present value
                 start = (
                     derivative(self.rule, order - 1).sum(axis=1)[:, None] * self._rate * width ** (1 - order)
                 )
                 memory[order] = memory.get(order, 0.0) - start
-        increments = self.stepper.solve(self.state, guess, times, width, memory, units, tol, like)
-        return self._step(end, increments, fresh, leap=False)
+        guess, times = poured if guess is None else guess, np.maximum(times, self._earliest)
+        increments = self.stepper.solve(self.state, guess, times, width, memory, offset, units, tol, like)
+        vectors, changes = np.concatenate((self.state[None], self.state + increments)), [increments - poured]
+        if self._rate is not None:
+            changes.append(derivative(self.rule, 1) @ changes[0] / width - self._rate)
+        if fresh:  # an unknown with no time derivative follows the data at once
+            for unknown in set(range(self.problem.count)) - set(self.problem.evolving):
+                own = slice(*self.system.starts[unknown : unknown + 2])
+                vectors[0, own] = self.rule.to_start @ vectors[1:, own]
+        return Step(self.system, self.elapsed, end, vectors, fresh, changes, self.stepper.last)
 
-    def leap(self, end: float, units: Array, tol: float, guess: Array | None = None) -> Step:
-        """Return a backward Euler step to `end`, by the damped Newton iteration that rough data may need."""
-        if self._rate is not None:  # a wave keeps its jumps whatever the step
-            return self.attempt(end, None, units, tol, fresh=True)._replace(leap=True)
-        scheme, known = BackwardEuler(self.system, end - self.elapsed), self._memory(np.array([end]))
-        memory = {
-            o: known[o][0] / weight if o in known else 0 * self.state for o, weight in scheme.weights.items()
-        }
-        scheme.step_from(self.state, memory, (self.span[0] + self.elapsed, self.span[0] + end))
-        if guess is None:
-            guess = self.state if self.steps else sketch_start(self.system)
-        new = newton(scheme, guess, tol, 100 * tol, tol * units)
-        return self._step(end, np.outer(self.rule.nodes, new - self.state), fresh=True, leap=True)
-
-    def _memory(self, elapsed: Array) -> dict[float, Array]:
-        """Return the part of each Caputo derivative, at some times, that comes from the steps so far."""
+    def _memory(self, end: float) -> dict[float, Array]:
+        """Return the part of each Caputo derivative, in the step to `end`, that comes from the steps so far."""
         if not (self.steps and self._history):
             return {}
         edges, stages = np.array([0.0, *(step.end for step in self.steps)]), self.rule.nodes.size
         return {
-            order: fractional_integral(edges, stages, elapsed, ceil(order) - order)
+            order: fractional_integral(
+                edges, stages, self.elapsed + (end - self.elapsed) * self.rule.nodes, ceil(order) - order
+            )
             @ self._history[ceil(order)][: len(self.steps) * stages]
             for order in self.problem.time_orders
             if order % 1
         }
-
-    def _step(self, end: float, increments: Array, fresh: bool, leap: bool) -> Step:
-        vectors, changes = np.concatenate((self.state[None], self.state + increments)), [increments]
-        if self._rate is not None:
-            changes.append(derivative(self.rule, 1) @ increments / (end - self.elapsed) - self._rate)
-        if fresh:  # an unknown with no time derivative follows the data at once
-            for unknown in set(range(self.problem.count)) - set(self.problem.evolving):
-                own = slice(*self.system.starts[unknown : unknown + 2])
-                vectors[:, own] = vectors[-1, own] if leap else vectors[:, own]
-                vectors[0, own] = self.rule.to_start @ vectors[1:, own]
-        return Step(self.system, self.elapsed, end, vectors, fresh, leap, changes, self.stepper.last)
 
     def accept(self, step: Step) -> None:
         """Keep a step from the latest state."""
@@ -168,12 +188,9 @@ class Trajectory:
             slopes[used : used + stages] = self.rule.slopes @ step.changes[n - 1] / (step.end - step.start)
         if self._rate is not None:
             self._rate = self._rate + step.changes[1][-1]
-        if self._adapted and not self.steps:
-            for unknown in self.problem.evolving:
-                own = slice(*step.system.starts[unknown : unknown + 2])
-                step.vectors[0, own] = self.initial[own]
         self.steps.append(step._replace(changes=()))
         self.state, self.elapsed = step.vectors[-1], step.end
+        self.fade = None if self.fade and self.fade.is_over(step.end) else self.fade
 
     def states(self) -> list[State]:
         """Return the state at the end of each step."""
@@ -190,6 +207,8 @@ class Trajectory:
         for group in groups:
             system, edges = group[0].system, np.array([group[0].start, *(step.end for step in group)])
             vectors = np.concatenate([group[0].vectors[:1], *(step.vectors[1:] for step in group)])
+            for unknown in self.problem.evolving if self._adapted and not epochs else ():
+                system.split(vectors[0])[unknown][...] = system.split(self.initial)[unknown]
             epochs.append(system.epoch(vectors, edges, self.rule.basis))
         first, last = self.span
         span = (first, last if self.elapsed == last - first else first + self.elapsed)

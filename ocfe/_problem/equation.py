@@ -23,6 +23,8 @@ from .terms import Field, Orders, Term, TermField
 from .written import Call, Written
 
 Terms = Mapping[Term, Any]
+#: More points than this are taken one time at a call, so that their arrays stay in the processor's cache.
+_CACHED = 8000
 
 
 @dataclass
@@ -50,6 +52,8 @@ class Equation:
         Whether a `Dual` cannot follow it, so that its slopes come from differences.
     rough : bool
         Whether an expression that is written out may have a kink or a jump, as a function of the unknowns.
+    precise : bool
+        Whether expressions must be differenced to near rounding level.
     has_poles, has_roots : bool
         Whether it divides by an unknown, and whether it takes a root of one.
     gains : dict
@@ -74,6 +78,7 @@ class Equation:
     bounds: Bounds | None = None
     opaque: bool = False
     rough: bool = False
+    precise: bool = True
     linear: bool = False
     is_complex: bool = False
     has_poles: bool = False
@@ -94,7 +99,8 @@ class Equation:
 
         The terms have one shape, which may start with an axis of times that the last coordinate has too.
         """
-        if not (self.written.singly and len(coordinates) > len(self.meshes) and np.ndim(coordinates[-1])):
+        several = len(coordinates) > len(self.meshes) and np.ndim(coordinates[-1])
+        if not (several and (self.written.singly or terms[Term(0)].size > _CACHED)):
             return self._evaluate(coordinates, terms, None, inner)
         each = [
             self._evaluate([*coordinates[:-1], t], {term: terms[term][i] for term in self.terms}, None, inner)
@@ -177,7 +183,9 @@ class Equation:
         known = self._stencils.get(dimensions)
         if known is None or known[0] is not coordinates[0]:
             space = [np.array(c, ndmin=dimensions) for c in coordinates[: len(self.meshes)]]
-            stencil = Stencil(space, self.meshes, self.interfaces, 1 + max(self.levels.values()))
+            stencil = Stencil(
+                space, self.meshes, self.interfaces, 1 + max(self.levels.values()), self.precise
+            )
             known = self._stencils[dimensions] = coordinates[0], stencil
         return known[1]
 

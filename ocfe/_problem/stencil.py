@@ -12,11 +12,16 @@ import numpy as np
 from .._checks import Array
 from .terms import Term
 
-#: The step, in element widths. It balances truncation, near 1e-11, against rounding.
-_STEP = 2.0**-10
-#: Fourth-order formulas, as offsets and the weights on the changes there: central, and for a point at an end.
-_CENTRAL = np.array([[-2, -1, 1, 2], [1 / 12, -8 / 12, 8 / 12, -1 / 12]])
-_ONE_SIDED = np.array([[1, 2, 3, 4], [4, -3, 4 / 3, -1 / 4]])
+#: Formulas of order 4 and, for less work, of order 2. Each has a step in element widths, which balances truncation
+#: against rounding; and the offsets and the weights on the changes there, central and for a point at an end.
+_FORMULAS = {
+    True: (
+        2.0**-10,
+        [[-2, -1, 1, 2], [1 / 12, -8 / 12, 8 / 12, -1 / 12]],
+        [[1, 2, 3, 4], [4, -3, 4 / 3, -1 / 4]],
+    ),
+    False: (2.0**-16, [[-1, 1], [-1 / 2, 1 / 2]], [[1, 2], [2, -1 / 2]]),
+}
 
 
 class Stencil:
@@ -24,6 +29,7 @@ class Stencil:
 
     Derivatives may be nested to some `depth`. Each level has a leading axis of its own, which starts with the
     point itself and goes on along each coordinate. `interfaces` are the left ends of the thin elements.
+    Unless it is `precise`, its error is about 1e-9.
 
     Attributes
     ----------
@@ -34,9 +40,15 @@ class Stencil:
     """
 
     def __init__(
-        self, coordinates: Sequence[Array], meshes: Sequence[Array], interfaces: Sequence[Array], depth: int
+        self,
+        coordinates: Sequence[Array],
+        meshes: Sequence[Array],
+        interfaces: Sequence[Array],
+        depth: int,
+        precise: bool,
     ) -> None:
-        count = _CENTRAL.shape[1]
+        formula = _FORMULAS[precise or depth > 1]
+        count = len(formula[1][0])
         self.shape = (1 + count * len(meshes),) * depth
         self._weights, self._offsets = [], []
         for axis, (x, mesh, thin) in enumerate(zip(coordinates, meshes, interfaces, strict=False)):
@@ -44,7 +56,7 @@ class Stencil:
                 slice(1 + count * axis, 1 + count * (axis + 1)),
                 np.zeros((self.shape[0], *x.shape)),
             )
-            offsets[own], weights = _formula(x, mesh, thin, depth)
+            offsets[own], weights = _offsets(x, mesh, thin, depth, formula)
             self._weights.append((own, weights))
             self._offsets.append(sum(np.expand_dims(offsets, list(range(1, 1 + n))) for n in range(depth)))
         self.coordinates = [x + offsets for x, offsets in zip(coordinates, self._offsets, strict=False)]
@@ -70,21 +82,23 @@ class Stencil:
         return ((values[own] - values[0]) * weights).sum(axis=0, keepdims=True).swapaxes(0, level)
 
 
-def _formula(x: Array, mesh: Array, interfaces: Array, depth: int) -> tuple[Array, Array]:
+def _offsets(x: Array, mesh: Array, interfaces: Array, depth: int, formula: Any) -> tuple[Array, Array]:
     """Return the offsets and weights of a difference formula at each point, which stays in the domain.
 
     In the thin element of an interface it spans the element. The equation there then says that the flux is the
     same on both sides, and a slope that is linear in between solves it exactly.
     """
+    part, central, one_sided = formula
     element = mesh[1:-1].searchsorted(x, "right")
     start, end = mesh[element], mesh[element + 1]
-    step = 2.0 ** np.floor(np.log2(end - start)) * _STEP  # a power of two adds to x exactly
+    step = 2.0 ** np.floor(np.log2(end - start)) * part  # a power of two adds to x exactly
     step = np.where(x - start < end - x, step, -step)
-    behind = x + depth * _CENTRAL[0, 0] * step
-    formula = _ONE_SIDED if ((behind < mesh[0]) | (behind > mesh[-1])).any() else _CENTRAL
-    offsets, weights = np.multiply.outer(formula[0], step), np.divide.outer(formula[1], step)
+    behind = x + depth * central[0][0] * step
+    nodes, factors = one_sided if ((behind < mesh[0]) | (behind > mesh[-1])).any() else central
+    offsets, weights = np.multiply.outer(nodes, step), np.divide.outer(factors, step)
     if interfaces.size:
-        thin, zero = np.isin(start, interfaces), 0 * x
-        offsets = np.where(thin, [start - x, end - x, zero, zero], offsets)
-        weights = np.where(thin, [1 / (start - end), 1 / (end - start), zero, zero], weights)
+        thin = np.isin(start, interfaces)
+        offsets[:, thin], weights[:, thin] = 0.0, 0.0
+        offsets[:2, thin] = np.array([start - x, end - x])[:, thin]
+        weights[:2, thin] = 1 / np.array([start - end, end - start])[:, thin]
     return offsets, weights

@@ -1,0 +1,88 @@
+"""Jumps in the data of a problem in time, after which no mesh or step can meet a tolerance at once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from .._collocation.fade import LENGTH
+from .._collocation.system import System
+from .._collocation.trajectory import BLUR
+from .._errors import warn
+from .._problem.problem import Problem
+
+#: The part of the span, after a jump, for which the tolerance is waived: on an interval and on a rectangle.
+_GRACE = {1: 1e-6, 2: 1e-3}
+#: A jump below this part of the tolerance is passed over.
+_NEGLIGIBLE = 0.3
+#: Within the grace, a step must still resolve the jump to this times the root of the target.
+_RESOLVED = 2.5
+#: A fade shifts the solution in time. Where the grace ends, that errs by up to this times the fade's share of it.
+_SHIFT = 10.0
+#: The least share that initial values are faded over, lest their layer be too thin for double precision.
+_BRIEFEST = 1e-10
+
+
+class Jumps:
+    """The jumps met so far, and the error that they excuse, which diffusion will have forgotten after a `grace`.
+
+    Attributes
+    ----------
+    sizes : dict
+        By the time since the start, the jump of each unknown.
+    """
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._problem, self._tol = problem, tol
+        self.grace = _GRACE[problem.axes] * (problem.span[1] - problem.span[0])
+        self.sizes: dict[float, Array] = {}
+
+    def look(self, system: System, vector: Array, elapsed: float) -> Array:
+        """Return how far each unknown in `vector` is from the boundary values that are given just after some time."""
+        t = self._problem.span[0] + elapsed
+        residual, slopes = system.linearise(vector, t + BLUR * abs(t) * (elapsed > 0), system.at_rest(vector))
+        given, reach = ~system.inner_rows, np.zeros((self._problem.count, system.size))
+        for (term, _), slope in slopes.items():
+            if any(term[1:]) or term.unknown not in self._problem.evolving:
+                given &= slope == 0
+            reach[term.unknown] += np.abs(slope)
+        return np.nan_to_num(np.abs(residual[given]) / reach[:, given], posinf=0.0).max(axis=1, initial=0.0)
+
+    def matters(self, sizes: Array, units: Array) -> bool:
+        """Tell whether a jump is large enough to need a waiver."""
+        return bool((sizes > _NEGLIGIBLE * self._tol * units).any())
+
+    def note(self, elapsed: float, sizes: Array, units: Array, target: float, broken: bool) -> float:
+        """Record a jump, and return a time to fade it in over whose effect is within `target` after the grace.
+
+        In a linear problem that effect is of second order. If the initial values are `broken`, a nonlinear one
+        may gain or lose a little of what it conserves, which is of order one half.
+        """
+        self.sizes[elapsed], share = sizes, target / min((sizes / units).max(), 1.0)
+        if self._problem.linear:
+            share = (share * 2 / _SHIFT) ** 0.5
+        else:
+            share = (max(share**2, _BRIEFEST) if broken else share) / _SHIFT
+        return max(self.grace * min(share, 1 / LENGTH), 2 * BLUR * elapsed)
+
+    def allowance(self, elapsed: float, target: float, units: Array) -> float:
+        """Return the error allowed in a step that ends at some time. Within the grace it fades as 1 / time."""
+        latest = next((time for time in reversed(self.sizes) if time < elapsed), -np.inf)
+        if elapsed - latest >= self.grace:
+            return target
+        size = min((self.sizes[latest] / units).max(), 1.0)
+        return max(target, min(target * self.grace / (elapsed - latest), _RESOLVED * target**0.5 * size))
+
+    def counts(self, elapsed: Array) -> Array:
+        """Tell at which times the tolerance must hold."""
+        since = elapsed[:, None] - np.array(list(self.sizes))
+        return np.asarray(((since < 0) | (since >= self.grace)).all(axis=1))
+
+    def warn(self) -> None:
+        """Warn of the jumps, if there were any."""
+        if times := [f"{self._problem.span[0] + elapsed:g}" for elapsed in self.sizes]:
+            warn(
+                f"The data jump at t = {', '.join(times[:5])}{', ...' * (len(times) > 5)}: the solution so far is "
+                "discontinuous, or breaks a boundary condition. Close to the jump, the tolerance holds only from a "
+                f"time {self.grace:.3g} after it."
+            )
