@@ -257,14 +257,13 @@ def solve_pde(
                 state, equation, breaks, conditions, periodic, times=times, start=start, rate=rate
             )
             problem = None
-            # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
-            with suppress(*[ProblemError] * (spaces is None and len(breaks) == 1)):
-                problem = with_interfaces(stated(fluxes=False), None) if spaces or len(breaks) == 1 else None
-            if problem is None or (
-                (problem.equation.rough or __import__("os").environ.get("HID")) and not spaces
-            ):
-                problem = stated(fluxes=True)
-                problem = with_interfaces(problem, Tolerance(problem, tol, atol).tol)
+            if spaces is None and len(breaks) == 1:
+                # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
+                with suppress(ProblemError):
+                    problem = with_interfaces(stated(fluxes=False), None)
+            if problem is None or problem.equation.rough:
+                problem = stated(fluxes=spaces is None)
+                problem = with_interfaces(problem, None if spaces else Tolerance(problem, tol, atol).tol)
             solve.enter_context(keeping_cause(problem))
             tolerance = Tolerance(problem, tol, atol)
             system = None if spaces is None else given_system(problem, spaces, points)

@@ -78,7 +78,7 @@ class Judge:
         )
 
     def __call__(self, step: Step, allowed: float) -> Trial:
-        """Return the errors of a step from the end of the path. Just after a jump, more than the target is `allowed`."""
+        """Return the errors of a step from the end of the path. After a jump, more than the target is `allowed`."""
         path, mesher, system, problem = self._path, self._mesher, step.system, self._path.problem
         values = system.values(step.vectors)
         sizes = np.array([np.abs(own).max() for own in values])

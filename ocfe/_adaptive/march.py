@@ -28,7 +28,7 @@ from .tolerance import ROUNDING, Tolerance, tightened
 _PASSES = 5
 #: The first pass aims at this part of the tolerance: lower where nothing damps the errors, so that they add up.
 _FIRST_TARGET = {False: 0.7, True: 0.1}
-#: The stages of graded steps that all share one matrix.
+#: The stages of graded steps of a linear problem.
 _GRADED_STAGES = 12
 #: A breakdown is real if it recurs, to this part of its time, with a target as much tighter.
 _RECURS = 0.01
@@ -41,7 +41,7 @@ _LONG_RUN = 300
 def stages_for(problem: Problem, tolerance: Tolerance, rough: Survey) -> int:
     """Return the stages of a Radau step: more for more digits, and most where they are cheap and save many steps."""
     graded = problem.remembers or rough.fixed[-1].size > 2
-    if graded and problem.axes == len(problem.time_orders) == 1 and problem.constant and not problem.undamped:
+    if graded and problem.axes == len(problem.time_orders) == 1 and problem.linear and not problem.undamped:
         return _GRADED_STAGES
     return tolerance.stages
 

@@ -283,7 +283,7 @@ class Mesher:
         target: float,
         finer: Sequence[Array] | None,
     ) -> System | None:
-        """Return a system on some `finer` meshes, less the nodes that a state can spare; with none, if that saves enough.
+        """Return a system without the nodes that a state can spare: on `finer` meshes, or else if that saves enough.
 
         The `errors` suggest those nodes, and the state is then tried without them.
         """

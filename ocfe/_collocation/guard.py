@@ -43,7 +43,7 @@ def check_answer(states: Sequence[State], tol: float, solution: Any = None) -> N
     check_defined(states, tol, solution)
     equation = states[0][0].problem.equation
     for system, vector, t in states[:: -1 - len(states) // _STATES] if equation.rough else states[-1:]:
-        for axis in {equation.inner[i].index(1) for i in equation.levels if equation.inner}:
+        for axis in {equation.inner[i].index(1) for i in equation.levels}:
             _check_reading(system, vector, t, axis)
 
 
@@ -53,16 +53,14 @@ def keeping_cause(problem: Problem) -> Iterator[None]:
     try:
         yield
     except (ProblemError, ConvergenceError) as failure:
-        errors = (function.bounds.error for function in problem.functions if function.bounds)
+        errors = (function.bounds.error for function in problem.functions)
         failure.__cause__ = next(filter(None, errors), failure.__cause__)
         raise
 
 
 def check_defined(states: Sequence[State], tol: float, solution: Any) -> None:
     """Refuse a solution that needs a function beyond its domain, by more than the error of the solution."""
-    if not states or not any(
-        f.has_roots or (f.bounds and f.bounds.edges) for f in states[0][0].problem.functions
-    ):
+    if not states or not any(f.has_roots or f.bounds.edges for f in states[0][0].problem.functions):
         return
     margins, sizes = [], {None: 0.0}
     for system, vector, t in states:
@@ -118,7 +116,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
     doubt = np.where(np.flatnonzero(~thin)[1:] % count, *_DOUBT)
-    for i in (i for i in block.equation.levels if block.equation.inner and block.equation.inner[i][axis]):
+    for i in (i for i in block.equation.levels if block.equation.inner[i][axis]):
         values, slopes = (own.swapaxes(axis, -1) for own in exact[2 * i : 2 * i + 2])
         noise = [abs(exact[j] - nudged[j]).max() for j in (2 * i, 2 * i + 1)]
         slack = noise[0] + 2 * widths * noise[1] + np.where(crosses, _ACROSS, _ROUNDING) * abs(values).max()

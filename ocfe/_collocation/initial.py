@@ -44,7 +44,7 @@ def check_start(system: System, vector: Array) -> None:
     residual, slopes = system.linearise(vector, t, system.at_rest(vector))
     if place := system.find_nan(residual, {}, t):
         raise ProblemError(f"On the initial values, {place}.")
-    if any(function.bounds and function.bounds.edges for function in problem.functions):
+    if any(function.bounds.edges for function in problem.functions):
         try:  # the interpolant of a jump may overshoot, but not this sketch
             check_defined([(system, sketch_start(system), t)], GIVEN_TOL, None)
         except ConvergenceError as failure:

@@ -93,11 +93,11 @@ class Stepper:
     Attributes
     ----------
     last : Convergence
-        How the last iteration went, on this system or on the one before.
+        How the last iteration went.
     """
 
-    def __init__(self, system: System, rule: Rule, last: Convergence) -> None:
-        self.system, self.rule, self.last = system, rule, last
+    def __init__(self, system: System, rule: Rule) -> None:
+        self.system, self.rule, self.last = system, rule, Convergence()
         self._pattern = Pattern(system)
         self._jacobian: Jacobian | None = None
         self._width = self._scaled_for = 0.0
@@ -123,7 +123,7 @@ class Stepper:
         system, problem, middle = self.system, self.system.problem, self.rule.nodes.size // 2
         matrices = {order: derivative(self.rule, order) * width**-order for order in self._orders}
         stale = not like.reused if like else not 0 < self.last.contraction < _STALE[problem.axes]
-        expected = self.last.contraction if problem.constant else like.contraction if like else 0.0
+        expected = like.contraction if like else 0.0
 
         def rates(increments: Array) -> dict[float, Array]:
             own = {order: matrix @ increments for order, matrix in matrices.items()}
@@ -132,7 +132,7 @@ class Stepper:
         def residual(increments: Array) -> Array:
             return system.residual(start + increments, times, rates(increments)) - offset
 
-        if self._jacobian and (problem.constant or not stale):
+        if self._jacobian and not stale:
             with suppress(NewtonFailure, Singular):
                 self._factorise(self._jacobian.slopes, start, width)
                 return self._iterate(residual, guess, units, tol, Convergence(expected, reused=True))
@@ -157,9 +157,7 @@ class Stepper:
 
     def _factorise(self, slopes: Slopes, vector: Array, width: float) -> None:
         jacobian = self._jacobian
-        if not (
-            jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.slopes is slopes
-        ):
+        if not (jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.same_as(slopes)):
             sizes = {order: width**-order for order in self._orders}
             jacobian, self._scaled_for = (
                 Jacobian(self._pattern, slopes, self.system.magnitudes(vector), sizes),
@@ -213,9 +211,9 @@ class Stepper:
             size = (system.sizes(change) / units).max()
             mean = np.sqrt(size / last * (mean or size / last))
             rate = max(size / last, mean) if count else expected.contraction
-            foretold = size * rate if 0 < rate and mean < _REGULAR else size
+            foretold = size * rate if rate > 0 and mean < _REGULAR else size
             if min(size, foretold) <= tol or _REGULAR * last < size < max(_NEAR_ENOUGH * tol, _NOISE):
-                measured = mean if _NOISE < size or mean < _REGULAR else 0.0  # noise does not contract
+                measured = mean if size > _NOISE or mean < _REGULAR else 0.0  # noise does not contract
                 self.last = expected._replace(contraction=measured or expected.contraction)
                 return increments
             if not np.isfinite(size) or mean > _STALLED * (2 if len(history) < 3 else 1):

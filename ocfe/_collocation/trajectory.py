@@ -90,9 +90,7 @@ class Trajectory:
             # For each Caputo order, the next whole derivative at the Gauss points of every step.
             self._history = {ceil(o): np.empty((0, system.size)) for o in self.problem.time_orders if o % 1}
         self.system: System = system
-        self.stepper: Stepper = Stepper(
-            system, self.rule, self.steps[-1].convergence if self.steps else Convergence()
-        )
+        self.stepper: Stepper = Stepper(system, self.rule)
         if self.fade and not self.steps:
             self.fade_in(*self.fades[0.0])
 
@@ -133,9 +131,7 @@ class Trajectory:
         times[-1] = self.last_time(self.elapsed, end)
         if fresh:
             self._earliest = self.first_time()
-            self.stepper.last = (
-                self.stepper.last if self.problem.constant else Convergence()
-            )  # a slope may jump
+            self.stepper.last = Convergence()  # a slope may jump
         memory, offset, poured = self._memory(end), 0.0, np.zeros((nodes.size, self.system.size))
         if fade := self.fade:
             remaining = fade.remaining(self.elapsed - fade.origin + width * self.rule.basis.nodes)

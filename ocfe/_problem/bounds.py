@@ -20,8 +20,7 @@ from .terms import Term
 
 #: Halvings in the search for an edge. They reach rounding level even from a wild value.
 _HALVINGS = 100
-#: Errors that say nothing of where a function is defined.
-FATAL = (ProblemError, MemoryError, OSError)
+Function = Callable[[Mapping[Term, Any]], Sequence[Any]]
 
 
 class Margin(NamedTuple):
@@ -54,6 +53,23 @@ def watching() -> Iterator[Edges]:
         EDGES.reset(token)
 
 
+@contextmanager
+def unless_fatal() -> Iterator[list[Exception]]:
+    """Collect an error from a user's function in place of raising it, unless no other call could avoid it."""
+    caught: list[Exception] = []
+    try:
+        yield caught
+    except (ProblemError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        caught.append(error)
+
+
+def finite(arrays: Sequence[Any]) -> bool:
+    """Tell whether some arrays hold neither NaN nor infinity."""
+    return all(np.isfinite(array).all() for array in arrays)
+
+
 class Bounds:
     """The values of each term between which a function is defined. `works` tries it with one term set to a number.
 
@@ -71,24 +87,38 @@ class Bounds:
         self.error: Exception | None = None
 
     def continued(
-        self,
-        function: Callable[[Mapping[Term, Array]], Sequence[Any]],
-        terms: Mapping[Term, Array],
-        coordinates: Sequence[Any],
-    ) -> Sequence[Any] | None:
-        """Return the outputs for `terms` on which the function has failed, or None if no edge explains that."""
+        self, function: Function, terms: Mapping[Term, Array], coordinates: Sequence[Any], roots: Any
+    ) -> Sequence[Any]:
+        """Return the outputs of a function, continued where the `terms` have left its domain.
+
+        If it takes `roots` of expressions, that is a way to call it which continues them.
+        """
+        outputs: Sequence[Any] = []
+        with unless_fatal() as caught:
+            outputs = function(terms)
+            if roots and (EDGES.get() or not finite(outputs)):
+                outputs = roots(function, terms)
+            if finite(outputs):
+                return outputs
+        self.error = caught[0] if caught else self.error
         nearest, mirrored = dict(terms), dict(terms)
         for term, values in terms.items():
-            if np.isrealobj(values) and np.isfinite(values).all() and self._leaves(term, values):
+            if np.isrealobj(values) and finite([values]) and self._leaves(term, values):
                 low, high = self.edges[term]
-                nearest[term] = values.clip(low, high)
-                mirrored[term] = (2 * nearest[term] - values).clip(low, high)
+                nearest[term] = np.asarray(values.clip(low, high))
+                mirrored[term] = np.asarray((2 * nearest[term] - values).clip(low, high))
                 if watched := EDGES.get():
                     watched.margins.append(Margin(values - low, coordinates, term, low))
                     watched.margins.append(Margin(high - values, coordinates, term, high))
-        if all(nearest[term] is terms[term] for term in terms):
-            return None
-        return [2 * a - b for a, b in zip(function(nearest), function(mirrored), strict=True)]
+        with unless_fatal():
+            if any(nearest[term] is not terms[term] for term in terms):
+                others = [2 * a - b for a, b in zip(function(nearest), function(mirrored), strict=True)]
+                return [
+                    np.where(np.isfinite(a), a, b) for a, b in zip(outputs or others, others, strict=True)
+                ]
+        # If it fails on the trial values too, the unknowns are not to blame, and its own error is the best.
+        trial = {term: np.full_like(values, self._trial[term].flat[0]) for term, values in terms.items()}
+        return outputs or [own * np.nan for own in function(trial)]
 
     def _leaves(self, term: Term, values: Array) -> bool:
         """Tell whether some values pass an edge, and find it if it is new."""

@@ -19,7 +19,7 @@ def differences(
     function: Callable[[Mapping[Any, Any]], Sequence[Any]],
     point: Mapping[Any, Any],
     keys: Sequence[Any],
-    uses: Sequence[Container[Any]] | None = None,
+    uses: Sequence[Container[Any]] = (),
 ) -> tuple[Sequence[Any], list[dict[Any, Any]]]:
     """Return the outputs of a pointwise function of some arrays, and the slopes of each by those under `keys`.
 
@@ -44,7 +44,7 @@ def differences(
     for (key, part), found in first.items():
         size = abs(point[key])
         steps, step = [_STEP * size] * len(values), _STEP * (size + (_BORROWED * size.max() or 1.0))
-        wanted = [i for i in range(len(values)) if uses is None or key in uses[i]]
+        wanted = [i for i in range(len(values)) if not uses or key in uses[i]]
         pending = [i for i in wanted if not np.all(abs(found[i]) > noise[i])]
         for _ in range(_TRIES):
             longer = changes(key, units[key, part] * step) if pending else []

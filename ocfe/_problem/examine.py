@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,12 +12,12 @@ import numpy as np
 
 from .._checks import Array
 from .._errors import ProblemError
-from .bounds import FATAL, Bounds, watching
-from .dual import Dual, lifted
+from .bounds import Bounds, unless_fatal, watching
+from .dual import LINEAR, ROUGH
 from .equation import Equation
 from .rewrite import Rewriting
 from .start import ARRAYS
-from .terms import Field, Term, TermField, names_a_derivative
+from .terms import Term, names_a_derivative
 from .written import Call, Written
 
 #: By how much a value may differ, for rounding, between two calls that should agree.
@@ -55,39 +56,38 @@ def examine(
 
     `fluxes` lets a flux have a stand-in. A condition needs the `orders` that the unknowns have in the equation.
     """
-    constants = [] if written.side else [Term(i, 1) for i in range(written.count, len(values))]
-    look, plain = _working(Equation(written, place, {}, len(values), constants, breaks), values)
-    inner = [own.orders for own in _call(look, look.place, look.trial).inner]
-    look.terms, look.bounds = list(look.trial), _bounds(look)
+    written, place, trial, call = _working(written, place, values, len(breaks))
+    first, inner = written.first, [own.orders for own in call.inner]
+    constants = [] if written.side else [Term(i, 1) for i in range(written.count, first)]
+    stand_ins = {i: first + i for i in range(len(inner))}  # at a first look, every inner expression has one
+    read = {term: trial[term] for term in [*trial, *constants, *map(Term, stand_ins.values())]}
+    bounds = Bounds(trial, partial(_works, written, place, trial))
+    look = Equation(written, place, read, bounds, constants, breaks, inner=inner, stand_ins=stand_ins)
     with watching() as edges:
-        outputs = look.follow(look.place, look.trial)
+        outputs = look.follow(place, read, look.terms)
     # A Dual only saves time: the plain call has the last word.
-    look.opaque = outputs is None or not _agree([output.value for output in outputs], plain)
-    if outputs is None or look.opaque:
-        outputs = look.linearise(look.place, look.trial)
+    look.opaque = not (outputs and _agree([own.value for own in outputs], call.outputs))
+    outputs = outputs if outputs and not look.opaque else look.linearise(place, read)
     # A term with the constant factor 0 is absent, so that a parameter can switch it off.
-    point = not look.trial[Term(0)].ndim
-    held = [{term for (term, _), s in out.slopes.items() if point or np.ndim(s) or s} for out in outputs]
+    point, count = not read[Term(0)].ndim, len(outputs) - len(inner)
+    held = [{term for (term, _), s in own.slopes.items() if point or np.ndim(s) or s} for own in outputs]
+    inside = [own - {Term(q)} for own, q in zip(held[count:], stand_ins.values(), strict=True)]
 
-    count = len(outputs) - len(inner)
-    ways = Rewriting(held[:count], held[count:], inner, len(values)).choose(fluxes)
+    ways = Rewriting(held[:count], inside, inner, first).choose(fluxes)
     ways.check(written.side, len(breaks))
     levels = {i: ways.depth(i) for i in range(len(inner)) if i not in ways.chosen}
-    terms = ways.held(look.terms).union(*ways.uses())
+    terms = ways.held([term for term in read if term.unknown < first or any(term[1:])]).union(*ways.uses())
     if look.opaque and levels:
         terms |= _lower_terms(terms, orders)
-    trial = {term: look.trial[term] for term in sorted(terms)}
     return replace(
         look,
-        trial=trial,
-        terms=list(trial),
+        trial={term: trial[term] for term in sorted(terms)},
         uses=ways.uses(),
-        inner=inner,
         stand_ins=ways.stand_ins,
         levels=levels,
-        rough=any(outputs[count + i].grade == Dual.ROUGH for i in levels),
-        linear=all(output.grade == Dual.LINEAR for output in outputs),
-        is_complex=any(map(np.iscomplexobj, plain)),
+        rough=any(outputs[count + i].grade == ROUGH for i in levels),
+        linear=all(output.grade == LINEAR for output in outputs),
+        is_complex=any(map(np.iscomplexobj, [own.value for own in outputs])),
         has_poles=bool(edges.divisors),
         has_roots=any(margin.term is None for margin in edges.margins) and not look.opaque,
     )
@@ -106,34 +106,32 @@ def _lower_terms(terms: set[Term], orders: Sequence[int]) -> set[Term]:
     return {s for s in slopes if s.x + s.y <= highest[s.unknown] and not (s.y and flat)}
 
 
-def _working(look: Equation, values: Sequence[Array]) -> tuple[Equation, Sequence[Array]]:
-    """Return the equation with trial values and a manner of calling on which it works, and its outputs there."""
-    axes, first = len(look.meshes), None
-    at_a_point = axes == 1 and look.written.side is not None
-    manners = (False, True) if at_a_point or len(look.place) > axes else (False,)
-    for near, steepness in _candidates(values):
-        for singly in manners:
-            some = 2 if singly and at_a_point else slice(None)
-            place = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(look.place)]
-            trial = _Trial([own[some, ...] for own in near], steepness)
-            other = replace(look, written=look.written._replace(singly=singly), place=place, trial=trial)
-            try:
-                outcome = other, _try(other)
-            except Exception as error:
-                if singly == manners[-1]:
-                    first = first or _explained(error, look.name)
-                continue
-            if all(np.isfinite(output).any() for output in outcome[1]):
-                return outcome
-            first = first or outcome
-            break
-        # Other values can mend a value that is out of range, but no mistake.
-        if isinstance(first, (*FATAL, TypeError, AttributeError, NameError)):
-            break
-    if isinstance(first, Exception):
-        raise first
-    assert first is not None
-    return first
+def _working(
+    written: Written, place: Sequence[Array], values: Sequence[Array], axes: int
+) -> tuple[Written, Sequence[Any], _Trial, Call]:
+    """Return a manner of calling a function, coordinates and trial values on which it works, and that call."""
+    at_a_point, first = axes == 1 and written.side is not None, None
+    manners = (False, True) if at_a_point or len(place) > axes else (False,)
+    for (near, steepness), singly in ((own, singly) for own in _candidates(values) for singly in manners):
+        some = 2 if singly and at_a_point else slice(None)
+        here = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(place)]
+        trial = _Trial([own[some, ...] for own in near], steepness)
+        try:
+            call = _try(written._replace(singly=singly), here, trial)
+        except Exception as error:
+            # Other values can mend a value that is out of range, but no mistake.
+            if singly == manners[-1] and isinstance(
+                error, ProblemError | TypeError | AttributeError | NameError
+            ):
+                raise _explained(error, written.name) from None
+            first = first or (error if singly == manners[-1] else None)
+        else:
+            if _is_defined(call):
+                return call.written, here, trial, call
+            first = first or (call.written, here, trial, call)
+    if isinstance(first, tuple):
+        return first
+    raise _explained(first, written.name)
 
 
 def _candidates(values: Sequence[Array]) -> Iterator[tuple[list[Array], float]]:
@@ -146,62 +144,64 @@ def _candidates(values: Sequence[Array]) -> Iterator[tuple[list[Array], float]]:
         yield [sign * level * (1 + uneven) if i in chosen else own for i, own in enumerate(values)], 1.0
 
 
-def _try(look: Equation) -> Sequence[Array]:
-    """Return the outputs on the trial values, if they are residuals that depend on one point each."""
-    call, shape = _call(look, look.place, look.trial), look.trial[Term(0)].shape
-    changed = [(own, look.trial[Term(i)]) for i, own in enumerate(call.unknowns) if own.term is None]
-    if changed and all(np.array_equal(*pair) for pair in changed):
-        look.written = look.written._replace(guards=True)
-        look.trial = _Trial([look.trial[Term(i)] for i in range(look.first)], 1.0)
-        call = _call(look, look.place, look.trial)
+def _try(written: Written, place: Sequence[Any], trial: _Trial) -> Call:
+    """Return a call on the trial values, if it gives residuals that depend on one point each."""
+    call, shape, name = _call(written, place, trial), trial[Term(0)].shape, written.name
+    changed = [(own, trial[Term(i)]) for i, own in enumerate(call.unknowns) if own.term is None]
+    if changed and not written.guards and all(np.array_equal(*pair) for pair in changed):
+        for term in [term for term in trial if term.unknown >= written.first]:
+            del trial[term]
+        return _try(written._replace(guards=True), place, trial)
     for output in call.outputs:
         kind = np.asarray(output).dtype.kind
         if kind == "b":
-            raise ProblemError(
-                f"Expected a residual from {look.name}, got a comparison: write a - b for a == b."
-            )
+            raise ProblemError(f"Expected a residual from {name}, got a comparison: write a - b for a == b.")
         if kind not in "iufc":
-            raise ProblemError(f"Expected a residual or a tuple of them from {look.name}, got {output!r}.")
+            raise ProblemError(f"Expected a residual or a tuple of them from {name}, got {output!r}.")
         if np.shape(output) not in (shape, ()):
             raise ProblemError(
-                f"Expected a residual of shape {shape}, one value for each point, from {look.name}; "
+                f"Expected a residual of shape {shape}, one value for each point, from {name}; "
                 f"got shape {np.shape(output)}."
             )
-    outputs = look.residuals(look.place, look.trial)
-    if shape:  # u.mean(), u[0] and the like would depend on where the solver puts its points
-        few = lambda own: own[1:3] if np.ndim(own) else own
-        some = look.residuals(list(map(few, look.place)), {term: few(v) for term, v in look.trial.items()})
-        if len(some) != len(outputs):
-            raise ProblemError(
-                f"Expected a residual of shape {shape} from {look.name}; got one with two axes."
-            )
-        if not _agree(some, list(map(few, outputs))):
-            raise ProblemError(
-                f"The value of {look.name} at one point depends on other points. Sums, means and indexing "
-                "are not allowed; for an integral of u, add an unknown w with w.x - u."
-            )
-    return outputs
+    few = lambda own: own[1:3] if np.ndim(own) else own
+    some = _call(written, list(map(few, place)), {term: few(own) for term, own in trial.items()}).outputs
+    if len(some) != len(call.outputs):
+        raise ProblemError(f"Expected a residual of shape {shape} from {name}; got one with two axes.")
+    if not _agree(some, list(map(few, call.outputs))):  # u.mean() or u[0] would depend on the solver's points
+        raise ProblemError(
+            f"The value of {name} at one point depends on other points. Sums, means and indexing "
+            "are not allowed; for an integral of u, add an unknown w with w.x - u."
+        )
+    return call
 
 
-def _call(look: Equation, place: Sequence[Any], terms: Any) -> Call:
-    """Call the function on copies of some terms, among which are the derivatives of the stand-ins."""
-    derivative = lambda i, _, orders: terms[Term(look.first + i, *orders)].view(Field)
-    return Call(look.written, place, lambda term: terms[term].copy().view(TermField), derivative)
+def _call(written: Written, place: Sequence[Any], terms: Any) -> Call:
+    """Call a function with a stand-in for every inner expression."""
+    derivative = lambda i, _, orders: terms[Term(written.first + i, *orders)]
+    return Call(written, place, terms, derivative)
+
+
+def _works(written: Written, place: Sequence[Any], trial: _Trial, term: Term, value: float) -> bool:
+    """Tell whether a function is defined if one term is changed from its trial values to a number."""
+    with unless_fatal():
+        return _is_defined(_call(written, place, {**trial, term: np.full_like(trial[term], value)}))
+    return False
+
+
+def _is_defined(call: Call) -> bool:
+    return all(np.isfinite(own).any() for own in [*call.outputs, *(own.expression for own in call.inner)])
 
 
 def _agree(some: Sequence[Any], others: Sequence[Any]) -> bool:
     return not any(
-        np.any(abs(a - b) > _SAME * abs(b).max(where=np.isfinite(b), initial=0)) for a, b in zip(some, others)
+        np.any(abs(a - b) > _SAME * np.abs(b).max(where=np.isfinite(b), initial=0))
+        for a, b in zip(some, others)
     )
 
 
-def _explained(error: Exception, name: str) -> Exception:
+def _explained(error: Any, name: str) -> Exception:
     """Return an error from the user's function, with its likely cause."""
-    if (
-        isinstance(error, AttributeError)
-        and names_a_derivative(error.name)
-        and isinstance(error.obj, np.ndarray)
-    ):
+    if isinstance(error, AttributeError) and names_a_derivative(error.name) and hasattr(error.obj, "ndim"):
         return ProblemError(
             f"In {name}, .{error.name} is taken of something that holds no unknown, or that came from code which "
             "takes only plain arrays. Write a known derivative out; for a table f of the unknown, write "
@@ -214,31 +214,3 @@ def _explained(error: Exception, name: str) -> Exception:
     if isinstance(error, TypeError | ValueError) and not isinstance(error, ProblemError):
         error.add_note(f"In {name}, {ARRAYS} If it is defined only for some values, start from those.")
     return error
-
-
-def _bounds(look: Equation) -> Bounds:
-    """Return bounds that are found by changing one term at a time from its trial values."""
-
-    def works(term: Term, value: float) -> bool:
-        try:
-            call = _call(look, look.place, {**look.trial, term: np.full_like(look.trial[term], value)})
-        except FATAL:
-            raise
-        except Exception:
-            return False
-        return all(np.isfinite(own).any() for own in [*call.outputs, *(own.expression for own in call.inner)])
-
-    return Bounds(look.trial, works)
-
-
-def has_constant_slopes(equation: Equation) -> bool:
-    """Tell whether a function is linear, and no slope takes its shape from the last coordinate, which is time."""
-    if not equation.linear or equation.written.singly:
-        return False
-    *space, t = equation.place
-    fetch = lambda term: Dual.of(term, equation.trial[term])
-    try:
-        call = Call(equation.written, [*space, t[:2, None]], fetch, lambda i, expression, _: expression)
-    except Exception:  # it needs arrays of one shape
-        return False
-    return all(np.ndim(slope) < 2 for own in call.outputs for slope in lifted(own).slopes.values())

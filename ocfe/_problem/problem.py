@@ -10,7 +10,6 @@ import numpy as np
 
 from .._checks import Array
 from .equation import Equation
-from .examine import has_constant_slopes
 from .start import Start
 from .terms import Term
 
@@ -102,11 +101,6 @@ class Problem:
     def has_roots(self) -> bool:
         """Whether a root, or another power that is not whole, is taken of an unknown."""
         return any(function.has_roots for function in self.functions)
-
-    @cached_property
-    def constant(self) -> bool:
-        """Whether a problem in time has the same Jacobian at all times."""
-        return self.linear and all(map(has_constant_slopes, self.functions))
 
     @cached_property
     def fractional(self) -> bool:

@@ -102,7 +102,7 @@ def _written(
 ) -> Written:
     taken = _arguments(function, "a condition", parameters)[1] if parameters else []
     numbers = {name: i for i, name in enumerate(parameters, len(names)) if name in taken}
-    return Written(function, len(names), numbers, side)
+    return Written(function, len(names), numbers, side, len(names) + len(parameters))
 
 
 def _unknown_names(equation: Any, coordinates: str, parameters: Mapping[str, complex]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from math import factorial, prod
 from typing import Any
@@ -66,12 +66,12 @@ class Stencil:
             for own in powers
         }
 
-    def moved(self, term: Term, fetch: Callable[[Term], Any], known: Container[Term]) -> Any:
-        """Return a term at all the points, from as much of its series as is `known`."""
-        total = fetch(term)
+    def moved(self, term: Term, terms: Mapping[Term, Any]) -> Any:
+        """Return a term at all the points, from as much of its series as is among the `terms`."""
+        total = terms[term]
         for orders, factor in self._series.items():
-            if term.derived(orders) in known:
-                total = total + fetch(term.derived(orders)) * factor
+            if (following := term.derived(orders)) in terms:
+                total = total + terms[following] * factor
         return total
 
     def derivative(self, values: Array, level: int, axis: int) -> Array:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .terms import CALL, Orders, Term
+from .._errors import ProblemError
+from .terms import CALL, Field, Orders, Term, TermField
 
 _UNITS: tuple[Orders, ...] = ((1, 0, 0), (0, 1, 0))
-#: Returns the values of a term, in a new object that has `Derivatives`.
-Fetch = Callable[[Term], Any]
 
 
 class Written(NamedTuple):
@@ -24,6 +22,8 @@ class Written(NamedTuple):
         The keyword arguments that it takes, each with the number of the unknown that carries it.
     side : str or None
         Where it holds, if it is a condition.
+    first : int
+        The number of the first unknown that is a stand-in: it follows those of all the parameters.
     turned : bool
         Whether it is a function of x that is to be solved in time.
     singly : bool
@@ -37,6 +37,7 @@ class Written(NamedTuple):
     count: int  # type: ignore[assignment]
     parameters: Mapping[str, int]
     side: str | None
+    first: int
     turned: bool = False
     singly: bool = False
     guards: bool = False
@@ -56,7 +57,7 @@ class Inner(NamedTuple):
 
 
 class Call:
-    """One call of a function, in which ``differentiate(i, expression, orders)`` gives inner derivative number i.
+    """One call of a function, on copies of some terms. Inner derivative i is ``differentiate(i, expression, orders)``.
 
     Attributes
     ----------
@@ -67,10 +68,14 @@ class Call:
     """
 
     def __init__(
-        self, written: Written, coordinates: Sequence[Any], fetch: Fetch, differentiate: Callable[..., Any]
+        self,
+        written: Written,
+        coordinates: Sequence[Any],
+        terms: Mapping[Term, Any],
+        differentiate: Callable[..., Any],
     ) -> None:
         self.written, self.coordinates = written, coordinates
-        self._fetch, self._differentiate = fetch, differentiate
+        self._terms, self._differentiate = terms, differentiate
         self.inner: list[Inner] = []
         own = [coordinates[1] + 0 * coordinates[0]] if written.turned else [c.copy() for c in coordinates]
         self.unknowns = [self._term(Term(i)) for i in range(written.count)]
@@ -85,7 +90,11 @@ class Call:
         self.outputs = list(outputs) if stacked or isinstance(outputs, tuple | list) else [outputs]
 
     def _term(self, term: Term) -> Any:
-        values = self._fetch(Term(term.unknown, t=term.x) if self.written.turned else term)
+        key = Term(term.unknown, t=term.x) if self.written.turned else term
+        try:
+            values = _own(self._terms[key], TermField)
+        except KeyError:
+            raise ProblemError(f"At every call, {self.written.name} must use the same derivatives.") from None
         values.term = term
         return values
 
@@ -113,5 +122,10 @@ class Call:
 
     def _once(self, expression: Any, orders: Orders) -> Any:
         derivative = self._differentiate(len(self.inner), expression, orders)
-        self.inner.append(Inner(copy(expression), orders, derivative))
-        return copy(derivative)  # the function may go on to change either
+        self.inner.append(Inner(expression.copy(), orders, derivative))
+        return _own(derivative, Field)
+
+
+def _own(values: Any, kind: type) -> Any:
+    """Return a copy that has derivatives, and that the function may change."""
+    return values.copy().view(kind) if type(values) is np.ndarray else values.copy()

@@ -37,7 +37,7 @@ def with_interfaces(problem: Problem, tol: float | None) -> Problem:
 def _jumps(problem: Problem, axis: int, given_space: bool) -> Array:
     """Return the places along an axis where such an expression's coefficient jumps."""
     equation, name = problem.equation, "xy"[axis]
-    inner = [i for i, orders in enumerate(equation.inner or ()) if i in equation.levels and orders[axis]]
+    inner = [i for i in equation.levels if equation.inner[i][axis]]
     if not inner:
         return np.empty(0)
     probe = equation_probe(equation, inner)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from math import prod
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._errors import warn
-from ..._problem.bounds import FATAL
+from ..._problem.bounds import unless_fatal
 from ..._problem.equation import Equation
 from ..._problem.start import Start
 from ..._problem.written import Call
@@ -58,13 +59,10 @@ class Probe:
                 if view := self._on_open_grid(points):
                     return view
             self._open = False
-        try:
+        with unless_fatal() as caught:
             return self._on_flat_arrays(points)
-        except FATAL:
-            raise
-        except Exception as error:
-            self.warn(f"it raises {error!r} for some values of the unknowns")
-            return View([], [])
+        self.warn(f"it raises {caught[0]!r} for some values of the unknowns")
+        return View([], [])
 
     def warn(self, reason: str) -> None:
         """Warn, once, that the search is not complete."""
@@ -105,19 +103,11 @@ class Probe:
             arrays = [*map(np.asarray, results if self._singly else ()), *_data(results)]
             data.append([np.resize(own, size) for own in arrays if own.size == size or own.ndim == 0])
         stack = lambda arrays: np.stack(arrays, axis=-1).reshape(shape)
-        switches = [
-            Switch(stack([own.state for own in same]), None, False)
-            if any(own.level is None for own in same)
-            else Switch(stack([own.state for own in same]), stack([own.level for own in same]), same[0].soft)
-            for same in zip(*thrown, strict=False)
-        ]
-        if (
-            len(set(map(len, thrown))) > 1
-        ):  # the calls took different branches, so all their switches count as one
-            weigh = lambda some: sum(
-                np.sqrt(i + np.pi) * (own.state + np.e) for i, own in enumerate(some) if not own.soft
-            )
-            switches = [Switch(stack([weigh(some) + np.zeros(size) for some in thrown]))]
+        switches = []
+        for same in zip_longest(*thrown, fillvalue=Switch(np.zeros(size))):  # the calls may branch apart
+            states, levels, soft = zip(*same, strict=True)
+            known = all(level is not None for level in levels)
+            switches.append(Switch(stack(states), stack(levels) if known else None, all(soft)))
         return View(switches, [stack(same) for same in zip(*data, strict=False)])
 
     def _spread(self, switch: Switch, subset: Array | None, size: int) -> Iterator[Switch]:
@@ -155,8 +145,8 @@ def equation_probe(equation: Equation, inner: Sequence[int] | None = None) -> Pr
     """Return a probe of an equation or a condition; or only of some `inner` expressions that it differentiates."""
 
     def results(coordinates: Sequence[Any], notes: Notes, shape: tuple[int, ...]) -> Sequence[Any]:
-        fetch = lambda term: notes.watch(np.full(shape, equation.trial[term].flat[0]), held=())
-        call = Call(equation.written, coordinates, fetch, lambda i, expression, _: expression)
+        terms = {term: notes.watch(np.full(shape, own.flat[0]), ()) for term, own in equation.trial.items()}
+        call = Call(equation.written, coordinates, terms, lambda i, expression, _: expression)
         return call.outputs if inner is None else [call.inner[i].expression for i in inner]
 
     return Probe(
