@@ -29,8 +29,6 @@ from .tolerance import NARROWEST, Tolerance
 _FIRST, _LONGEST = 1 / 4, 1 / 2
 #: No step is shorter than this part of the time elapsed, or that part of the span; nor may Newton fail more often.
 _SHORTEST, _MOST_FAILURES = (1e-15, 1e-250), 10
-#: The part of the error allowed that is left to Newton's iteration.
-ITERATED = 0.03
 #: A start whose error falls at less than this order is singular.
 _SINGULAR = 2.5
 #: The series of t**b understates its error by about this over a power of b. The power is the first if the value
@@ -38,6 +36,8 @@ _SINGULAR = 2.5
 _POWER_ERROR, _POWERS = 4.0, (1.0, 2.5)
 #: An error that stays this large in a step within the grace shows a jump that the data did not, as of a flux.
 _STUBBORN = 0.01
+#: A step that errs by this much in space, though it is not the first try, is taken for a failure.
+_NONSENSE = 0.2
 #: Beside a kink, the errors of earlier steps are small jumps that no refinement removes. So that they are not
 #: chased, each try allows this much more, up to a limit.
 _EASING, _MOST_EASING = 1.5, 5.0
@@ -120,9 +120,7 @@ class Controller:
             path.move_to(system)  # data that are too rough for any step count as a jump
             sizes = self.judge.units
         self.judge.foresee(sizes)
-        time = min(
-            self.jumps.note(path.elapsed, sizes, self.judge.units, self._target, bool(broken)), way / LENGTH
-        )
+        time = min(self.jumps.note(path.elapsed, sizes, self.judge.units, self._target), way / LENGTH)
         path.fade_in(time, bool(broken))
         self._pace, self._model, self.smooth = Pace(stages, path.elapsed, time, time), None, False
         self._advance(stop, fresh=True)
@@ -151,7 +149,10 @@ class Controller:
             stubborn = min(trial.in_time, trial.in_space) * self._target > _STUBBORN
             if opening and stubborn and pace.width < self.jumps.grace:
                 raise Collapse
-            if in_time > ease:
+            if tries and worst(trial.elements) > _NONSENSE:  # Newton's iteration may have found a false root
+                self._model = None
+                pace.failed()
+            elif in_time > ease:
                 pace.rejected(start, in_time, min(problem.time_orders[0], 1) / 2 if singular else None)
             if in_space > max(ease, 0 if trial.kinked else in_time):
                 self._move(trial, LASTING * worst(trial.elements) / in_space)
@@ -183,7 +184,7 @@ class Controller:
                 break
             try:
                 self._model = path.attempt(
-                    end, self._guess(pace.width), self.judge.units, ITERATED * allowed, fresh
+                    end, self._guess(pace.width), self.judge.units, self.judge.iterated(allowed), fresh
                 )
             except NewtonFailure as error:
                 failure = error

@@ -15,6 +15,10 @@ from .tolerance import ROUNDING, Tolerance
 
 #: Data and rejected steps show the size of what is to come to within this factor.
 _FORESEEN = 0.3
+#: Just after a jump, errors in space and of the iteration stay within this times the root of the target.
+_WIDE = 2.5
+#: The part of the error allowed that is left to Newton's iteration.
+_ITERATED = 0.03
 #: An implicit step follows growth by up to this many e-foldings; it would damp faster growth.
 _FOLDINGS = 5.0
 
@@ -77,6 +81,16 @@ class Judge:
             np.maximum(self._reached, trial.sizes),
         )
 
+    def _lasting(self, allowed: float) -> float:
+        """Return the part of what is allowed that holds for errors which may be too wide to be forgotten."""
+        return min(allowed, max(self.target, _WIDE * self.target**0.5))
+
+    def iterated(self, allowed: float) -> float:
+        """Return the error left to Newton's iteration. What is poured in must be right far from the jump too."""
+        return _ITERATED * (
+            self.target if self._path.fades.get(0.0, (0, False))[1] else self._lasting(allowed)
+        )
+
     def __call__(self, step: Step, allowed: float) -> Trial:
         """Return the errors of a step from the end of the path. After a jump, more than the target is `allowed`."""
         path, mesher, system, problem = self._path, self._mesher, step.system, self._path.problem
@@ -98,7 +112,7 @@ class Judge:
         in_time = max((float(error) - ROUNDING) / allowed, _damping(step, path, died))
 
         # Equations of first order pass a ripple on to wide elements, where diffusion would not forget it in time.
-        share = SPACE * (self.target if system.order == 1 else allowed)
+        share = SPACE * (self.target if system.order == 1 else self._lasting(allowed))
         errors = mesher.errors(system, step.vectors[1:], units) if mesher else []
         return Trial(step, sizes, in_time, worst(errors) / share, bool(rate > ROUGH), errors)
 

@@ -15,12 +15,10 @@ from .._problem.problem import Problem
 _GRACE = {1: 1e-6, 2: 1e-3}
 #: A jump below this part of the tolerance is passed over.
 _NEGLIGIBLE = 0.3
-#: Within the grace, a step must still resolve the jump to this times the root of the target.
-_RESOLVED = 2.5
+#: Within the grace, a step must still resolve the jump to this part.
+_RESOLVED = 0.03
 #: A fade shifts the solution in time. Where the grace ends, that errs by up to this times the fade's share of it.
 _SHIFT = 10.0
-#: The least share that initial values are faded over, lest their layer be too thin for double precision.
-_BRIEFEST = 1e-10
 
 
 class Jumps:
@@ -52,18 +50,15 @@ class Jumps:
         """Tell whether a jump is large enough to need a waiver."""
         return bool((sizes > _NEGLIGIBLE * self._tol * units).any())
 
-    def note(self, elapsed: float, sizes: Array, units: Array, target: float, broken: bool) -> float:
-        """Record a jump, and return a time to fade it in over whose effect is within `target` after the grace.
-
-        In a linear problem that effect is of second order. If the initial values are `broken`, a nonlinear one
-        may gain or lose a little of what it conserves, which is of order one half.
-        """
-        self.sizes[elapsed], share = sizes, target / min((sizes / units).max(), 1.0)
-        if self._problem.linear:
-            share = (share * 2 / _SHIFT) ** 0.5
-        else:
-            share = (max(share**2, _BRIEFEST) if broken else share) / _SHIFT
-        return max(self.grace * min(share, 1 / LENGTH), 2 * BLUR * elapsed)
+    def note(self, elapsed: float, sizes: Array, units: Array, target: float) -> float:
+        """Record a jump, and return a time to fade it in over whose effect is within `target` after the grace."""
+        self.sizes[elapsed], share = sizes, target / min((sizes / units).max(), 1.0) / _SHIFT
+        share = (
+            (2 * share) ** 0.5 if self._problem.linear else share
+        )  # there the shift cancels, but for its square
+        # Late in the span there are no shorter times, and then the grace must be longer.
+        self.grace = max(self.grace, BLUR / 2 * elapsed / share)
+        return self.grace * min(share, 1 / LENGTH)
 
     def allowance(self, elapsed: float, target: float, units: Array) -> float:
         """Return the error allowed in a step that ends at some time. Within the grace it fades as 1 / time."""
@@ -71,7 +66,7 @@ class Jumps:
         if elapsed - latest >= self.grace:
             return target
         size = min((self.sizes[latest] / units).max(), 1.0)
-        return max(target, min(target * self.grace / (elapsed - latest), _RESOLVED * target**0.5 * size))
+        return max(target, min(target * self.grace / (elapsed - latest), _RESOLVED * size))
 
     def counts(self, elapsed: Array) -> Array:
         """Tell at which times the tolerance must hold."""

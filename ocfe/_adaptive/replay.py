@@ -12,7 +12,7 @@ from .._collocation.newton import NewtonFailure
 from .._collocation.radau import radau
 from .._collocation.trajectory import Trajectory
 from .._progress import Progress
-from .control import ITERATED, Controller
+from .control import Controller
 from .mesh import Mesher
 from .tolerance import Tolerance
 
@@ -20,6 +20,8 @@ from .tolerance import Tolerance
 PARTED = 0.1
 #: The first run's iteration tells how the replay's will contract, but is not trusted below this.
 _LEAST_CONTRACTION = 0.02
+#: It starts from the first run, so its iteration may stop this many times sooner.
+_LEEWAY = 3
 #: A step that Newton's iteration cannot repeat is halved, so many times at most.
 _HALVINGS = 3
 
@@ -48,7 +50,7 @@ def replay(
         tolerance.units(coarse.stepper.floor(run.judge.scale)),
     )
     sizes, differences = coarse.steps[0].system.sizes(coarse.initial), np.zeros(stated)
-    source, agreed = None, 0.0
+    source, agreed, evolving = None, 0.0, np.isin(np.arange(sizes.size), coarse.problem.evolving)
     for step in coarse.steps:
         if step.system is not source:
             system = mesher.finer(step.system) if mesher else step.system
@@ -64,7 +66,8 @@ def replay(
         while ends:
             times = fine.elapsed - step.start + (ends[-1] - fine.elapsed) * rule.basis.nodes
             old = coarse.rule.basis(times / (step.end - step.start)) @ vectors
-            tol = 3 * ITERATED * run.jumps.allowance(ends[-1], target, units)
+            allowed = run.jumps.allowance(ends[-1], target, units)
+            tol = _LEEWAY * run.judge.iterated(allowed)
             try:
                 new = fine.attempt(
                     ends[-1], old[1:] - old[0], units, tol, step.fresh and not times[0], expected
@@ -82,7 +85,7 @@ def replay(
                     mesher.distance(system, system.values(gaps), units) if mesher else system.sizes(gaps)
                 )
                 differences = np.maximum(differences, largest[:stated])
-                sizes = np.maximum(sizes, system.sizes(new.vectors[counts]))
+            sizes = np.maximum(sizes, system.sizes(new.vectors) * (evolving | (allowed == target)))
         difference = (differences / units[:stated]).max()
         if difference > max(PARTED, 2 * tolerance.tol):
             return Replay(fine, 1.0, units, agreed)

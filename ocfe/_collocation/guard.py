@@ -28,8 +28,8 @@ _MAGNIFIED, _MOST_EXCESS = 100, 1e-3
 GIVEN_TOL = 1e-2
 #: The most states that are read again, if an expression may jump with the unknowns; and the lines across a rectangle.
 _STATES, _LINES = 16, 6
-#: Samples in an element, for each degree.
-_DENSITY = 2
+#: Samples in an element, for each degree; and along an axis at least, if an expression may jump with the unknowns.
+_DENSITY, _CLOSE = 2, 1000
 #: The part of an expression that a change may be out by: between two samples, and across the thin element of a jump.
 _ROUNDING, _ACROSS = 1e-7, 1e-3
 #: The rule's error, beside second differences: within an element, and across a node, where a spline is steepest.
@@ -101,7 +101,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     its change. Between two samples the trapezoidal rule must give that change, to within its own error.
     """
     problem, mesh = system.problem, system.meshes[axis]
-    count = _DENSITY * (system.top[axis].degree + 1)
+    count = max(_DENSITY * (system.top[axis].degree + 1), _CLOSE // mesh.size * problem.equation.rough)
     x = spread(mesh, (np.arange(count) + 0.5) / count)
     points = [x if other == axis else _lines(system, other) for other in range(problem.axes)]
     close = System(problem, system.top, points)
@@ -142,4 +142,4 @@ def _is_thin(system: System, axis: int, x: Array) -> Array:
 def _lines(system: System, axis: int) -> Array:
     """Return a few of the collocation points of an axis: there, the equation joins the two sides of a jump."""
     points = system.points[axis][~_is_thin(system, axis, system.points[axis])]
-    return points[:: 1 if system.problem.equation.rough else 1 + points.size // _LINES]
+    return points[:: 1 + points.size // (_LINES * (1 + 2 * system.problem.equation.rough))]

@@ -282,7 +282,7 @@ class System:
                 row = int(np.isfinite(values).argmin())
                 block = next(block for block in self.blocks.values() if row // self.parts < block.rows.stop)
                 place = self.point_of(row) + ([] if t is None else [t])
-                if (error := block.equation.bounds.error) and values is residual:
+                if error := block.equation.bounds.error:
                     return f"{block.equation.name} raises {error!r}, or returns NaN"
                 return f"{block.equation.name} {what} at {describe(self.problem.coordinates, place)}"
         return None

@@ -133,20 +133,23 @@ class Trajectory:
             self._earliest = self.first_time()
             self.stepper.last = Convergence()  # a slope may jump
         memory, offset, poured = self._memory(end), 0.0, np.zeros((nodes.size, self.system.size))
-        if fade := self.fade:
-            remaining = fade.remaining(self.elapsed - fade.origin + width * self.rule.basis.nodes)
-            offset, poured = remaining[1:] * fade.offset, (remaining[0] - remaining[1:]) * fade.gap
+        times = np.maximum(times, self._earliest)
+        if self.fade:
+            offset, poured = self.fade.during(self.rule, self.elapsed, width, times)
         for order in self.problem.time_orders:
-            if fade:  # what is poured in is no change that the equation sees
+            if self.fade and self.problem.remembers:  # what is poured in is no change that it remembers
                 memory[order] = memory.get(order, 0.0) - derivative(self.rule, order) @ poured * width**-order
             if order > 1:  # the first derivative starts from its present value
                 start = (
                     derivative(self.rule, order - 1).sum(axis=1)[:, None] * self._rate * width ** (1 - order)
                 )
                 memory[order] = memory.get(order, 0.0) - start
-        guess, times = poured if guess is None else guess, np.maximum(times, self._earliest)
+        guess = poured if guess is None else guess
         increments = self.stepper.solve(self.state, guess, times, width, memory, offset, units, tol, like)
-        vectors, changes = np.concatenate((self.state[None], self.state + increments)), [increments - poured]
+        vectors, changes = (
+            np.concatenate((self.state[None], self.state + increments)),
+            [increments - poured * self.problem.remembers],
+        )
         if self._rate is not None:
             changes.append(derivative(self.rule, 1) @ changes[0] / width - self._rate)
         if fresh:  # an unknown with no time derivative follows the data at once

@@ -87,9 +87,14 @@ class Bounds:
         self.error: Exception | None = None
 
     def continued(
-        self, function: Function, terms: Mapping[Term, Array], coordinates: Sequence[Any], roots: Any
+        self,
+        function: Function,
+        terms: Mapping[Term, Array],
+        coordinates: Sequence[Any],
+        roots: Any,
+        count: int,
     ) -> Sequence[Any]:
-        """Return the outputs of a function, continued where the `terms` have left its domain.
+        """Return the `count` outputs of a function, continued where the `terms` have left its domain, or else NaN.
 
         If it takes `roots` of expressions, that is a way to call it which continues them.
         """
@@ -116,9 +121,9 @@ class Bounds:
                 return [
                     np.where(np.isfinite(a), a, b) for a, b in zip(outputs or others, others, strict=True)
                 ]
-        # If it fails on the trial values too, the unknowns are not to blame, and its own error is the best.
-        trial = {term: np.full_like(values, self._trial[term].flat[0]) for term, values in terms.items()}
-        return outputs or [own * np.nan for own in function(trial)]
+        if caught and not isinstance(caught[0], ValueError | ArithmeticError):  # a mistake, and no mere limit
+            raise caught[0]
+        return outputs or [terms[Term(0)] * np.nan] * count
 
     def _leaves(self, term: Term, values: Array) -> bool:
         """Tell whether some values pass an edge, and find it if it is new."""

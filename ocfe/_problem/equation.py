@@ -156,9 +156,8 @@ class Equation:
         points = [*map(flat, stencil.coordinates if stencil else coordinates[:axes])]
         points += coordinates[axes:] if self.written.singly else map(flat, coordinates[axes:])
         call = partial(self._call, points, written_out, inner)
-        outputs = (
-            self.bounds.continued(call, terms, points, self.has_roots and _by_duals) if plain else call(terms)
-        )
+        roots, count = self.has_roots and _by_duals, 2 * len(self.inner) if inner else len(self.uses)
+        outputs = self.bounds.continued(call, terms, points, roots, count) if plain else call(terms)
         return [mapped(lambda v: v[:size].reshape(shape) if v.ndim else v, output) for output in outputs]
 
     def _stencil(self, coordinates: Sequence[Any], dimensions: int) -> Stencil:

@@ -63,6 +63,7 @@ def examine(
     read = {term: trial[term] for term in [*trial, *constants, *map(Term, stand_ins.values())]}
     bounds = Bounds(trial, partial(_works, written, place, trial))
     look = Equation(written, place, read, bounds, constants, breaks, inner=inner, stand_ins=stand_ins)
+    look.uses = [set(read)] * (len(call.outputs) + len(constants) + len(inner))
     with watching() as edges:
         outputs = look.follow(place, read, look.terms)
     # A Dual only saves time: the plain call has the last word.
@@ -112,9 +113,13 @@ def _working(
     """Return a manner of calling a function, coordinates and trial values on which it works, and that call."""
     at_a_point, first = axes == 1 and written.side is not None, None
     manners = (False, True) if at_a_point or len(place) > axes else (False,)
-    for (near, steepness), singly in ((own, singly) for own in _candidates(values) for singly in manners):
+    # The start may suit the function only at first, so it is tried at the earliest time too.
+    places = [place, *([*place[:axes], np.full_like(t, t[0])] for t in place[axes:])]
+    for (near, steepness), where, singly in (
+        (c, *own) for c in _candidates(values) for own in product(places, manners)
+    ):
         some = 2 if singly and at_a_point else slice(None)
-        here = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(place)]
+        here = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(where)]
         trial = _Trial([own[some, ...] for own in near], steepness)
         try:
             call = _try(written._replace(singly=singly), here, trial)
@@ -163,14 +168,14 @@ def _try(written: Written, place: Sequence[Any], trial: _Trial) -> Call:
                 f"Expected a residual of shape {shape}, one value for each point, from {name}; "
                 f"got shape {np.shape(output)}."
             )
-    few = lambda own: own[1:3] if np.ndim(own) else own
+    few = lambda own: own[:1:-4] if np.ndim(own) else own
     some = _call(written, list(map(few, place)), {term: few(own) for term, own in trial.items()}).outputs
     if len(some) != len(call.outputs):
         raise ProblemError(f"Expected a residual of shape {shape} from {name}; got one with two axes.")
     if not _agree(some, list(map(few, call.outputs))):  # u.mean() or u[0] would depend on the solver's points
         raise ProblemError(
             f"The value of {name} at one point depends on other points. Sums, means and indexing "
-            "are not allowed; for an integral of u, add an unknown w with w.x - u."
+            "are not allowed; for an integral of u, add an unknown w with w.x - u. np.vectorize needs otypes=[float]."
         )
     return call
 

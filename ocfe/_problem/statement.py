@@ -21,6 +21,8 @@ from .written import Written
 
 #: Where functions are tried, as fractions of the domain and of the span: nowhere special.
 _TRIAL_POINTS = np.array([0.067, 0.211, 0.383, 0.529, 0.677, 0.811, 0.947])
+#: The first time at which they are tried, as such a fraction.
+_SOON = 1e-3
 #: The trial value of the unknowns if neither a start nor a condition gives one.
 _TRIAL_LEVEL = 0.7
 
@@ -45,7 +47,7 @@ def state(
     named, joined = _name_sides(conditions, periodic, len(breaks))
 
     points = [ends[0] + (ends[-1] - ends[0]) * np.roll(_TRIAL_POINTS, 3 * i) for i, ends in enumerate(breaks)]
-    when = [] if times is None else [times[0] + _TRIAL_POINTS * (times[-1] - times[0])]
+    when = [] if times is None else [times[0] + np.append(_SOON, _TRIAL_POINTS[1:]) * (times[-1] - times[0])]
     levels = [_trial_level(named.values(), i, len(names)) for i in range(len(names))]
     values = start(points) if start else [np.full(_TRIAL_POINTS.size, level) for level in levels]
     values += [np.full(_TRIAL_POINTS.size, value + 0.0) for value in parameters.values()]

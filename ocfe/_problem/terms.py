@@ -89,6 +89,8 @@ class Field(Derivatives, np.ndarray):
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         result = super().__array_function__(function, types, inputs, options)
+        if result is None and isinstance(inputs[0], Field):  # np.copyto and the like change it in place
+            inputs[0].term = None
         return result.view(Field) if type(result) is np.ndarray else result
 
 

@@ -86,7 +86,9 @@ class Call:
         finally:
             CALL.reset(token)
         # Residuals may come as np.array([first, second]) in place of a tuple.
-        stacked = isinstance(outputs, np.ndarray) and outputs.shape[1:] == own[0].shape and outputs.ndim > 0
+        stacked = (
+            isinstance(outputs, np.ndarray) and outputs.ndim > own[0].ndim and outputs[0].size == own[0].size
+        )
         self.outputs = list(outputs) if stacked or isinstance(outputs, tuple | list) else [outputs]
 
     def _term(self, term: Term) -> Any:

@@ -103,7 +103,7 @@ class Watched(Derivatives, np.ndarray):
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
         held = self._meet([inputs, list(options.values())])
         measured, result = self.notes.measured, super().__array_function__(function, types, inputs, options)
-        self.notes.measured = measured or isinstance(result, int | tuple)
+        self.notes.measured = measured or function in (np.shape, np.size)
         if result is None and isinstance(inputs[0], Watched):  # np.copyto and the like
             inputs[0].changed(held)
         elif held is None and function is np.interp:
