@@ -84,7 +84,7 @@ class Controller:
         self._model: Step | None = None
         if not self.judge.scale[: path.problem.stated].all():  # rule 1
             for elapsed in between(np.array([0.0, *path.stops, path.length])):
-                self.judge.foresee(self.jumps.look(path.system, path.initial, elapsed))
+                self.judge.foresee(self.jumps.look(path.system, path.initial, path.span[0] + elapsed))
 
     def run(self, progress: Progress) -> None:
         """Take all the steps."""
@@ -112,7 +112,7 @@ class Controller:
         if not self._mesher:
             return self._advance(stop, fresh=True)
         broken = 0.0 if path.steps else self._mesher.rough.start_jump
-        sizes = self.jumps.look(system, path.state if path.steps else path.initial, path.elapsed)
+        sizes = self.jumps.look(system, path.state if path.steps else path.initial, path.first_time())
         sizes = np.maximum(sizes, broken * self.judge.scale)
         if not self.jumps.matters(sizes, self.judge.units):
             with suppress(Collapse, Unresolvable, NewtonFailure):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import describe
+from .._checks import describe, roundest
 from .._collocation.failures import explain
 from .._collocation.newton import NewtonFailure
 from .._collocation.trajectory import Trajectory
@@ -15,8 +15,8 @@ from .mesh import Unresolvable
 #: A solution blows up if it grows by this factor in that last part of the time elapsed.
 _BLOW_UP = 3.0, 0.01
 KEPT = " The error's .solution holds the solution up to there."
-#: A diffusivity has vanished if it is below this part of its largest value.
-_DRY = 1e-6
+#: A diffusivity has vanished if it is below this part of its largest value. The place is told to as much.
+_DRY = 1e-4
 
 
 def explain_unresolved(failure: Exception, tol: float, when: str = "") -> str:
@@ -47,7 +47,7 @@ def explain_stop(failure: Exception, path: Trajectory, tol: float, given_space: 
     if place := _dry_front(path):
         return (
             f"At t = {t:.6g} the coefficient of the highest derivative vanishes or changes sign near {place}, as at "
-            "a dry front, and no spline can follow the solution. Keep it positive, as by starting slightly wet."
+            "a dry front, and no spline can follow the solution. Keep it positive for all the values that the data take."
         )
     if isinstance(failure, Unresolvable | TooLarge):
         root = " A root is infinitely steep where its argument reaches zero, and shortens the steps."
@@ -76,15 +76,17 @@ def _dry_front(path: Trajectory) -> str | None:
     system, problem = path.system, path.problem
     if problem.linear or problem.is_complex or problem.orders != [2]:
         return None
-    t, rates = path.span[0] + path.elapsed, system.at_rest(path.state)
-    now, raised = (
+    t, rates, (values,) = path.span[0] + path.elapsed, system.at_rest(path.state), system.values(path.state)
+    now, low, high = (
         system.linearise(vector, t, rates)[1].get((Term(0, 2), 0), np.ones(system.size))[system.inner_rows]
-        for vector in (path.state, path.state + system.sizes(path.state))
+        for vector in (path.state, *(np.full(system.size, own) for own in (values.min(), values.max())))
     )
-    now = now / raised
-    if not now.min() < _DRY * now.max():
+    left = now / np.where(abs(low) > abs(high), low, high)
+    if not left.min() < _DRY:
         return None
-    return describe("xy", system.point_of(np.flatnonzero(system.inner_rows)[now.argmin()]))
+    place = system.point_of(np.flatnonzero(system.inner_rows)[left.argmin()])
+    reach = [_DRY * np.ptp(mesh) for mesh in system.meshes]
+    return describe("xy", [roundest(x - near, x + near) for x, near in zip(place, reach, strict=True)])
 
 
 def explain_amplified(tol: float, agreed: float, problem: Problem) -> str:

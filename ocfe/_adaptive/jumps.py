@@ -35,10 +35,9 @@ class Jumps:
         self.grace = _GRACE[problem.axes] * (problem.span[1] - problem.span[0])
         self.sizes: dict[float, Array] = {}
 
-    def look(self, system: System, vector: Array, elapsed: float) -> Array:
-        """Return how far each unknown in `vector` is from the boundary values that are given just after some time."""
-        t = self._problem.span[0] + elapsed
-        residual, slopes = system.linearise(vector, t + BLUR * abs(t) * (elapsed > 0), system.at_rest(vector))
+    def look(self, system: System, vector: Array, t: float) -> Array:
+        """Return how far each unknown in `vector` is from the boundary values that are given at some time."""
+        residual, slopes = system.linearise(vector, t, system.at_rest(vector))
         given, reach = ~system.inner_rows, np.zeros((self._problem.count, system.size))
         for (term, _), slope in slopes.items():
             if any(term[1:]) or term.unknown not in self._problem.evolving:

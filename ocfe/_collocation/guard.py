@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,8 @@ GIVEN_TOL = 1e-2
 _STATES, _LINES = 16, 6
 #: Samples in an element, for each degree; and along an axis at least, if an expression may jump with the unknowns.
 _DENSITY, _CLOSE = 2, 1000
+#: Where each lies in its cell: not at a round number, where the data often switch.
+_OFF_CENTRE = 0.4871
 #: The part of an expression that a change may be out by: between two samples, and across the thin element of a jump.
 _ROUNDING, _ACROSS = 1e-7, 1e-3
 #: The rule's error, beside second differences: within an element, and across a node, where a spline is steepest.
@@ -62,7 +66,7 @@ def check_defined(states: Sequence[State], tol: float, solution: Any) -> None:
     """Refuse a solution that needs a function beyond its domain, by more than the error of the solution."""
     if not states or not any(f.has_roots or f.bounds.edges for f in states[0][0].problem.functions):
         return
-    margins, sizes = [], {None: 0.0}
+    margins, sizes = [], dict[Any, float]()
     for system, vector, t in states:
         with watching() as edges:
             system.residual(vector, t, system.at_rest(vector))
@@ -102,21 +106,20 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     """
     problem, mesh = system.problem, system.meshes[axis]
     count = max(_DENSITY * (system.top[axis].degree + 1), _CLOSE // mesh.size * problem.equation.rough)
-    x = spread(mesh, (np.arange(count) + 0.5) / count)
+    x = spread(mesh, (np.arange(count) + _OFF_CENTRE) / count)
     points = [x if other == axis else _lines(system, other) for other in range(problem.axes)]
     close = System(problem, system.top, points)
     block, terms = close.interior, close.terms(vector, system.at_rest(vector))
-    place = block.coordinates + ([] if t is None else [np.float64(t)])
+    # The narrower stencil seldom straddles a jump, where its error would excuse any misfit.
+    equation = replace(block.equation, precise=False)
+    read = partial(equation.residuals, block.coordinates + ([] if t is None else [np.float64(t)]), inner=True)
     exact, nudged = (
-        block.equation.residuals(
-            place, {term: factor * own[block.where] for term, own in terms.items()}, inner=True
-        )
-        for factor in (1, 1 + _NUDGE)
+        read({term: f * own[block.where] for term, own in terms.items()}) for f in (1, 1 + _NUDGE)
     )
     thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
     doubt = np.where(np.flatnonzero(~thin)[1:] % count, *_DOUBT)
-    for i in (i for i in block.equation.levels if block.equation.inner[i][axis]):
+    for i in (i for i in equation.levels if equation.inner[i][axis]):
         values, slopes = (own.swapaxes(axis, -1) for own in exact[2 * i : 2 * i + 2])
         noise = [abs(exact[j] - nudged[j]).max() for j in (2 * i, 2 * i + 1)]
         slack = noise[0] + 2 * widths * noise[1] + np.where(crosses, _ACROSS, _ROUNDING) * abs(values).max()

@@ -110,7 +110,7 @@ class Stepper:
         times: Array,
         width: float,
         memory: Mapping[float, Array],
-        offset: Array | float,
+        offset: Array,
         units: Array,
         tol: float,
         like: Convergence | None = None,

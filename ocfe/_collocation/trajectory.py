@@ -12,6 +12,7 @@ from .. import _limits
 from .._checks import TINY, Array
 from .._errors import ConvergenceError
 from .._progress import Progress
+from .._solution.epoch import Epoch
 from .._solution.solution import Solution
 from .._splines.caputo import fractional_integral
 from .fade import Fade
@@ -82,10 +83,9 @@ class Trajectory:
             self.fade = self.fade and Fade(system, carry(self.fade.base), *self.fade.settings)
         else:
             self.initial = initial_vector(system)
-            guessed = len(self.problem.evolving) < self.problem.count and not self.fade
-            self.state = (
-                fit_conditions(system, self.initial) if guessed or not self._adapted else self.initial
-            )
+            # An unknown with no time derivative has only a guess, which a fade would mend by itself.
+            as_given = self._adapted and (self.fade or len(self.problem.evolving) == self.problem.count)
+            self.state = self.initial if as_given else fit_conditions(system, self.initial)
             self._rate = interpolate_start(system, rates=True) if self.problem.time_orders[-1] > 1 else None
             # For each Caputo order, the next whole derivative at the Gauss points of every step.
             self._history = {ceil(o): np.empty((0, system.size)) for o in self.problem.time_orders if o % 1}
@@ -103,9 +103,9 @@ class Trajectory:
         self.fade = Fade(system, self.state, self.elapsed, self.first_time(), time, broken)
 
     def first_time(self) -> float:
-        """Return the earliest time at which the data are read for the next step: after any jump at a stop."""
+        """Return the earliest time at which the data are read in a step from the start or from a stop: after a jump."""
         t = self.span[0] + self.elapsed
-        return t + BLUR * abs(t) * (self.elapsed in self._stop_set)
+        return np.nextafter(t + BLUR * abs(t) * (self.elapsed > 0), np.inf)
 
     def last_time(self, start: float, end: float) -> float:
         """Return the time at which the data are read at the end of a step.
@@ -132,24 +132,20 @@ class Trajectory:
         if fresh:
             self._earliest = self.first_time()
             self.stepper.last = Convergence()  # a slope may jump
-        memory, offset, poured = self._memory(end), 0.0, np.zeros((nodes.size, self.system.size))
-        times = np.maximum(times, self._earliest)
+        memory, times = self._memory(self.elapsed + width * nodes), np.maximum(times, self._earliest)
+        offset = poured = np.zeros((nodes.size, self.system.size))
         if self.fade:
             offset, poured = self.fade.during(self.rule, self.elapsed, width, times)
         for order in self.problem.time_orders:
             if self.fade and self.problem.remembers:  # what is poured in is no change that it remembers
                 memory[order] = memory.get(order, 0.0) - derivative(self.rule, order) @ poured * width**-order
             if order > 1:  # the first derivative starts from its present value
-                start = (
-                    derivative(self.rule, order - 1).sum(axis=1)[:, None] * self._rate * width ** (1 - order)
-                )
-                memory[order] = memory.get(order, 0.0) - start
+                start = derivative(self.rule, order - 1).sum(axis=1)[:, None] * width ** (1 - order)
+                memory[order] = memory.get(order, 0.0) - start * self._rate
         guess = poured if guess is None else guess
         increments = self.stepper.solve(self.state, guess, times, width, memory, offset, units, tol, like)
-        vectors, changes = (
-            np.concatenate((self.state[None], self.state + increments)),
-            [increments - poured * self.problem.remembers],
-        )
+        vectors = np.concatenate((self.state[None], self.state + increments))
+        changes = [increments - poured * self.problem.remembers]
         if self._rate is not None:
             changes.append(derivative(self.rule, 1) @ changes[0] / width - self._rate)
         if fresh:  # an unknown with no time derivative follows the data at once
@@ -158,15 +154,13 @@ class Trajectory:
                 vectors[0, own] = self.rule.to_start @ vectors[1:, own]
         return Step(self.system, self.elapsed, end, vectors, fresh, changes, self.stepper.last)
 
-    def _memory(self, end: float) -> dict[float, Array]:
-        """Return the part of each Caputo derivative, in the step to `end`, that comes from the steps so far."""
+    def _memory(self, elapsed: Array) -> dict[float, Array]:
+        """Return the part of each Caputo derivative, at some times, that comes from the steps so far."""
         if not (self.steps and self._history):
             return {}
         edges, stages = np.array([0.0, *(step.end for step in self.steps)]), self.rule.nodes.size
         return {
-            order: fractional_integral(
-                edges, stages, self.elapsed + (end - self.elapsed) * self.rule.nodes, ceil(order) - order
-            )
+            order: fractional_integral(edges, stages, elapsed, ceil(order) - order)
             @ self._history[ceil(order)][: len(self.steps) * stages]
             for order in self.problem.time_orders
             if order % 1
@@ -202,7 +196,7 @@ class Trajectory:
             if step.fresh or step.system is not groups[-1][-1].system:
                 groups.append([])
             groups[-1].append(step)
-        epochs = []
+        epochs: list[Epoch] = []
         for group in groups:
             system, edges = group[0].system, np.array([group[0].start, *(step.end for step in group)])
             vectors = np.concatenate([group[0].vectors[:1], *(step.vectors[1:] for step in group)])

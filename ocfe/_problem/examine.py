@@ -111,12 +111,13 @@ def _working(
     written: Written, place: Sequence[Array], values: Sequence[Array], axes: int
 ) -> tuple[Written, Sequence[Any], _Trial, Call]:
     """Return a manner of calling a function, coordinates and trial values on which it works, and that call."""
-    at_a_point, first = axes == 1 and written.side is not None, None
+    at_a_point = axes == 1 and written.side is not None
     manners = (False, True) if at_a_point or len(place) > axes else (False,)
     # The start may suit the function only at first, so it is tried at the earliest time too.
     places = [place, *([*place[:axes], np.full_like(t, t[0])] for t in place[axes:])]
+    first: Any = None
     for (near, steepness), where, singly in (
-        (c, *own) for c in _candidates(values) for own in product(places, manners)
+        (c, p, m) for c in _candidates(values) for p in places for m in manners
     ):
         some = 2 if singly and at_a_point else slice(None)
         here = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(where)]

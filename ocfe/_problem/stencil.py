@@ -14,7 +14,7 @@ from .terms import Term
 
 #: Formulas of order 4 and, for less work, of order 2. Each has a step in element widths, which balances truncation
 #: against rounding; and the offsets and the weights on the changes there, central and for a point at an end.
-_FORMULAS = {
+_FORMULAS: dict[bool, Any] = {
     True: (
         2.0**-10,
         [[-2, -1, 1, 2], [1 / 12, -8 / 12, 8 / 12, -1 / 12]],
@@ -61,7 +61,7 @@ class Stencil:
             self._offsets.append(sum(np.expand_dims(offsets, list(range(1, 1 + n))) for n in range(depth)))
         self.coordinates = [x + offsets for x, offsets in zip(coordinates, self._offsets, strict=False)]
         powers = (own for own in product(range(depth + 1), repeat=len(meshes)) if 0 < sum(own) <= depth)
-        self._series = {
+        self._series: dict[Any, Any] = {
             (*own, 0, 0)[:3]: prod(d**n / factorial(n) for d, n in zip(self._offsets, own) if n)
             for own in powers
         }

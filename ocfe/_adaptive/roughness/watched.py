@@ -133,7 +133,7 @@ class Watched(Derivatives, np.ndarray):
         self.changed(self._meet([self, key, value]))
 
     @property
-    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+    def shape(self) -> tuple[int, ...]:  # type: ignore[misc]
         self.notes.measured = True
         return super().shape
 
