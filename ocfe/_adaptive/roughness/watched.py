@@ -132,8 +132,8 @@ class Watched(Derivatives, np.ndarray):
         super().__setitem__(key, value)
         self.changed(self._meet([self, key, value]))
 
-    @property
-    def shape(self) -> tuple[int, ...]:  # type: ignore[misc]
+    @property  # type: ignore[misc]
+    def shape(self) -> tuple[int, ...]:
         self.notes.measured = True
         return super().shape
 
