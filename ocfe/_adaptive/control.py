@@ -16,7 +16,7 @@ from .._collocation.fade import LENGTH
 from .._collocation.initial import check_start
 from .._collocation.interpolate import transfer
 from .._collocation.newton import NewtonFailure
-from .._collocation.trajectory import Step, Trajectory
+from .._collocation.trajectory import BLUR, Step, Trajectory
 from .._progress import Progress
 from .judge import Judge, Trial
 from .jumps import Jumps
@@ -120,7 +120,10 @@ class Controller:
             path.move_to(system)  # data that are too rough for any step count as a jump
             sizes = self.judge.units
         self.judge.foresee(sizes)
-        time = min(self.jumps.note(path.elapsed, sizes, self.judge.units, self._target), way / LENGTH)
+        time = min(
+            self.jumps.note(path.elapsed, sizes, self.judge.units, self._target),
+            max(way / LENGTH, BLUR * path.elapsed),
+        )
         path.fade_in(time, bool(broken))
         self._pace, self._model, self.smooth = Pace(stages, path.elapsed, time, time), None, False
         self._advance(stop, fresh=True)

@@ -47,7 +47,7 @@ def explain_stop(failure: Exception, path: Trajectory, tol: float, given_space: 
     if place := _dry_front(path):
         return (
             f"At t = {t:.6g} the coefficient of the highest derivative vanishes or changes sign near {place}, as at "
-            "a dry front, and no spline can follow the solution. Keep it positive for all the values that the data take."
+            "a dry front, and no spline can follow the solution. Keep it positive for the values of the data."
         )
     if isinstance(failure, Unresolvable | TooLarge):
         root = " A root is infinitely steep where its argument reaches zero, and shortens the steps."

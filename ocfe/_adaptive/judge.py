@@ -18,7 +18,7 @@ _FORESEEN = 0.3
 #: Just after a jump, errors in space and of the iteration stay within this times the root of the target.
 _WIDE = 2.5
 #: The part of the error allowed that is left to Newton's iteration.
-_ITERATED = 0.03
+_ITERATED = 0.07
 #: An implicit step follows growth by up to this many e-foldings; it would damp faster growth.
 _FOLDINGS = 5.0
 

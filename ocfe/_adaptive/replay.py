@@ -20,8 +20,6 @@ from .tolerance import Tolerance
 PARTED = 0.1
 #: The first run's iteration tells how the replay's will contract, but is not trusted below this.
 _LEAST_CONTRACTION = 0.02
-#: It starts from the first run, so its iteration may stop this many times sooner.
-_LEEWAY = 3
 #: A step that Newton's iteration cannot repeat is halved, so many times at most.
 _HALVINGS = 3
 
@@ -67,7 +65,7 @@ def replay(
             times = fine.elapsed - step.start + (ends[-1] - fine.elapsed) * rule.basis.nodes
             old = coarse.rule.basis(times / (step.end - step.start)) @ vectors
             allowed = run.jumps.allowance(ends[-1], target, units)
-            tol = _LEEWAY * run.judge.iterated(allowed)
+            tol = run.judge.iterated(allowed)
             try:
                 new = fine.attempt(
                     ends[-1], old[1:] - old[0], units, tol, step.fresh and not times[0], expected

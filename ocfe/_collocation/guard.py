@@ -15,9 +15,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from .._checks import Array, describe
-from .._errors import ConvergenceError, ProblemError
+from .._errors import ConvergenceError, ProblemError, warn
 from .._problem.bounds import Margin, watching
 from .._problem.problem import Problem
+from .._problem.terms import Term
 from .._splines.polynomials import spread
 from .system import System
 
@@ -46,6 +47,8 @@ def check_answer(states: Sequence[State], tol: float, solution: Any = None) -> N
     """Refuse a solution, given by some states, that leaves a function's domain or that rests on a misreading."""
     check_defined(states, tol, solution)
     equation = states[0][0].problem.equation
+    for unknown in () if equation.linear or equation.is_complex else range(len(states[0][0].problem.names)):
+        _check_sampling(states, unknown)
     for system, vector, t in states[:: -1 - len(states) // _STATES] if equation.rough else states[-1:]:
         for axis in {equation.inner[i].index(1) for i in equation.levels}:
             _check_reading(system, vector, t, axis)
@@ -96,6 +99,37 @@ def _explain(margin: Margin, problem: Problem) -> str:
         f"At {place} the solution leaves the values for which your function is defined: {name} passes "
         f"{round(margin.edge, 20) + 0:.6g} by {-margin.values.min():.3g}, where it is NaN or raises an error."
     )
+
+
+def _check_sampling(states: Sequence[State], unknown: int) -> None:
+    """Warn of a peak in the equation, as a function of an unknown, that lies between all the values that it took."""
+    equation, term = states[0][0].problem.equation, Term(unknown)
+    taken = np.unique(
+        np.concatenate(
+            [
+                system.values(vector)[unknown].ravel()
+                for system, vector, _ in states[:: 1 + len(states) // _STATES]
+            ]
+        )
+    )
+    taken = taken[:: 1 + taken.size // _CLOSE]
+    values = np.append(taken, np.linspace(taken[0], taken[-1], _CLOSE))
+    terms = {own: np.full(values.size, trial.flat[0]) for own, trial in equation.trial.items()} | {
+        term: values
+    }
+    place = [np.full(values.size, c.flat[0]) for c in equation.place[: len(equation.meshes)]]
+    for output in equation.residuals(
+        place + [np.float64(c.flat[0]) for c in equation.place[len(place) :]], terms
+    ):
+        seen, between = np.split(output + 0 * values, [taken.size])
+        excess = np.maximum(between - seen.max(), seen.min() - between)
+        if excess.max() > 2 * np.ptp(seen) + _ACROSS * abs(seen).max():
+            name = states[0][0].problem.names[unknown]
+            return warn(
+                f"The equation has a narrow peak near {name} = {values[taken.size + excess.argmax()]:.4g}, which the "
+                f"solution passes between two of its points, so the answer may be wrong. Widen the peak, or give break "
+                f"points where {name} reaches it."
+            )
 
 
 def _check_reading(system: System, vector: Array, t: float | None, axis: int) -> None:

@@ -169,14 +169,14 @@ def _try(written: Written, place: Sequence[Any], trial: _Trial) -> Call:
                 f"Expected a residual of shape {shape}, one value for each point, from {name}; "
                 f"got shape {np.shape(output)}."
             )
-    few = lambda own: own[:1:-4] if np.ndim(own) else own
+    few = lambda own: own[1:3] if np.ndim(own) else own
     some = _call(written, list(map(few, place)), {term: few(own) for term, own in trial.items()}).outputs
     if len(some) != len(call.outputs):
         raise ProblemError(f"Expected a residual of shape {shape} from {name}; got one with two axes.")
     if not _agree(some, list(map(few, call.outputs))):  # u.mean() or u[0] would depend on the solver's points
         raise ProblemError(
             f"The value of {name} at one point depends on other points. Sums, means and indexing "
-            "are not allowed; for an integral of u, add an unknown w with w.x - u. np.vectorize needs otypes=[float]."
+            "are not allowed; for an integral of u, add an unknown w with w.x - u."
         )
     return call
 

@@ -131,7 +131,11 @@ class Probe:
 
 
 def _data(results: Sequence[Any]) -> list[Array]:
-    return list({id(array): array for result in results for array in data_of(result)}.values())
+    return list(
+        {
+            id(array): array for result in results for array in data_of(result) if array.dtype != object
+        }.values()
+    )
 
 
 def start_probe(start: Start, unknowns: Sequence[int]) -> Probe:

@@ -89,7 +89,7 @@ class Watched(Derivatives, np.ndarray):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         held, targets = self._meet([inputs, options.get("where")]), options.get("out", ())
-        if held is None and method == "__call__":
+        if method == "__call__":
             self.notes.add(_switches(ufunc, _plain(inputs)))
         result = getattr(ufunc, method)(*_plain(inputs), **{key: _plain(own) for key, own in options.items()})
         if getattr(result, "dtype", None) == np.dtype(object):  # a loop in Python, as that of np.vectorize
@@ -106,18 +106,18 @@ class Watched(Derivatives, np.ndarray):
         self.notes.measured = measured or function in (np.shape, np.size)
         if result is None and isinstance(inputs[0], Watched):  # np.copyto and the like
             inputs[0].changed(held)
-        elif held is None and function is np.interp:
+        elif function is np.interp:
             given = dict(zip(("x", "xp", "fp", "left", "right", "period"), inputs, strict=False)) | options
             x, rows = (np.asarray(given[key]) for key in ("x", "xp"))
             x, rows = (own % given["period"] if given.get("period") else own for own in (x, rows))
             self.notes.add([Switch(np.asarray(np.sort(rows).searchsorted(x)))])
-        elif held is None and function in (np.searchsorted, np.digitize, np.round):
+        elif function in (np.searchsorted, np.digitize, np.round):
             self.notes.add([Switch(np.asarray(result))])
         return self.notes.watch(result, held)
 
     def astype(self, *arguments: Any, **options: Any) -> Any:
         result = super().astype(*arguments, **options)
-        if self.held is None and self.dtype.kind == "f" and result.dtype.kind in "iu":
+        if self.dtype.kind == "f" and result.dtype.kind in "iu":
             self.notes.add([Switch(np.asarray(result))])
         return result
 
