@@ -1,7 +1,5 @@
 """Two ways to a solution that Newton's method cannot reach at once, each by a sequence of easier problems."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A boundary value problem whose conditions are all on the left: it is marched, with x in the role of time."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A condition that cannot hold at a singular end, though two meshes agree on a solution that meets it."""
 
-from __future__ import annotations
-
 from math import ceil
 
 import numpy as np

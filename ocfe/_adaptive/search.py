@@ -1,7 +1,5 @@
 """The search for a mesh for a boundary value problem: refine until it seems right, then confirm that it is."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A boundary value problem solved to a tolerance: directly if that is easy, and otherwise by a way round."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial

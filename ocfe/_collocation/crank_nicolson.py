@@ -3,8 +3,6 @@
 A Caputo derivative in time takes the L1 formula, (7.132) of the thesis, which for order 1 is the difference quotient.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import gamma
 

@@ -1,7 +1,5 @@
 """Galerkin's method: the same residual, weighted by the B-splines in place of point values."""
 
-from __future__ import annotations
-
 from functools import reduce
 from math import prod
 

@@ -1,7 +1,5 @@
 """A problem on a space that the user gives: whether the space can carry it, and the steady solve."""
 
-from __future__ import annotations
-
 from math import ceil
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Where Newton's method starts."""
 
-from __future__ import annotations
-
 from functools import reduce
 
 import numpy as np

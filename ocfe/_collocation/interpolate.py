@@ -1,7 +1,5 @@
 """Coefficients from values: how a guess, a start or an earlier solution enters a spline space."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -3,8 +3,6 @@
 For a linear equation it is the thesis's matrix (2.21), and its entries are the sums (2.22) of slopes times tables.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any

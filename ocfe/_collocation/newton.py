@@ -3,8 +3,6 @@
 For a linear problem its first step is the thesis's solve (2.20), and the next only polishes away rounding errors.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

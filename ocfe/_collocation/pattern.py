@@ -3,8 +3,6 @@
 A row touches only the B-splines that are alive at its point, so on an interval the matrix is a band.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from math import prod
 

@@ -5,8 +5,6 @@ along each axis. Unknowns that have the same two operators stay coupled. Other c
 mixed derivatives: whoever uses the result must measure how near it is.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial

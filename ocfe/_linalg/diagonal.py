@@ -1,7 +1,5 @@
 """Fast diagonalisation (Lynch, Rice and Thomas, 1964): in the modes of each axis, a solve is a division."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

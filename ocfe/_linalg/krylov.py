@@ -1,7 +1,5 @@
 """GMRES for an operator on a rectangle that is not separable, preconditioned by one that is."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

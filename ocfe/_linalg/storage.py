@@ -4,8 +4,6 @@ Each storage assembles matrices, and its `solver` factorises weighted sums of th
 to solve for that row of a stack. A lone matrix is overwritten. `entries` are the numbers that one's factors take.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import iadd, mul

@@ -1,7 +1,5 @@
 """The coefficients of a solution on one mesh, and their values at given points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import prod
 from typing import Any, NamedTuple
@@ -40,7 +38,7 @@ class Epoch(NamedTuple):
             step * degree + np.arange(degree + 1)[:, None], self.basis(local).T, len(self.coefficients[0])
         )
 
-    def at(self, elapsed: Array) -> Epoch:
+    def at(self, elapsed: Array) -> "Epoch":
         """Return the steady state at one time."""
         rows = self._in_time(elapsed)
         weights, stored = rows.values[:, 0], rows.columns[:, 0]

@@ -1,7 +1,5 @@
 """A first look at a solution. Only this module of the solver needs Matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The solution that a solver returns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from math import prod
 from typing import Any
@@ -125,13 +123,13 @@ class Solution:
         which = np.searchsorted([epoch.edges[0] for epoch in self._epochs[1:]], elapsed)  # type: ignore[index]
         return [(self._epochs[i], np.flatnonzero(which == i)) for i in np.unique(which)]
 
-    def __iter__(self) -> Iterator[Solution]:
+    def __iter__(self) -> Iterator["Solution"]:
         """Yield a solution for each unknown, so that a system's unpacks: ``u, v = solution``."""
         for i, name in enumerate(self._names):
             own = [e._replace(spaces=[e.spaces[i]], coefficients=[e.coefficients[i]]) for e in self._epochs]
             yield Solution(own, [name], self._span, self.error_estimate, dict(self.parameters))
 
-    def at(self, t: float) -> Solution:
+    def at(self, t: float) -> "Solution":
         """Return the state at one time, as a solution of the space coordinates alone.
 
         Parameters

@@ -1,7 +1,5 @@
 """Places where the boundary values on a rectangle jump, so that no spline can follow the solution."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 They come from smooth formulas, and from code that takes plain arrays, such as SciPy's interpolants.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple

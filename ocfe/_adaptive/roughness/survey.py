@@ -1,7 +1,5 @@
 """A survey of a problem's data for the places that an element or a time step must not straddle."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

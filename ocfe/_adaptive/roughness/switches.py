@@ -1,7 +1,5 @@
 """Finding the places at which a function switches, however close together, by narrowing in on each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
