@@ -33,8 +33,6 @@ _NEWTON_SHARE, _STALL = 0.01, 1e-7
 _DEEP = 1e-3
 #: The most by which the decay of an element's series is believed to understate its error.
 _BEYOND_DOUBT = 100
-#: Local errors are taken to be right within this factor, and a finer solution to keep at least that part of one.
-_SLACK, _MOST_GAIN = 4.0, 0.01
 
 #: Gives other equations to solve on a system, which depend on the start.
 Make = Callable[[System, Array], Equations]
@@ -103,7 +101,7 @@ class Search:
             estimate = float((mesher.distance(fine.system, differences, fine.units) / fine.units).max())
             estimate = max(estimate, self._shortfall, ROUNDING)
             if estimate <= target:
-                return self._scrutinised(fine, self._own_error(fine, estimate, worst(errors)))
+                return self._scrutinised(fine, estimate)
             level, meshes = misses.record(estimate, errors), state.system.meshes
             # Where rounding holds the error up, a later mesh could agree only by chance.
             if misses.hopeless or (not level and _rounding(fine) > target):
@@ -156,17 +154,6 @@ class Search:
         self._shortfall, self._amplification = equations.shortfall, equations.amplification()
         self.last = State(system, vector, self.tolerance.units(equations.floor(system.sizes(vector))))
         return self.last
-
-    def _own_error(self, fine: State, difference: float, coarse_error: float) -> float:
-        """Return the error of a finer solution, from its `difference` to one with some local error.
-
-        If that error explains the difference, the two fall together, until rounding stops them.
-        """
-        if difference > _SLACK * coarse_error:
-            return difference
-        gain = max(_SLACK * worst(self.mesher.errors(*fine)) / coarse_error, _MOST_GAIN)
-        rounding = ROUNDING * max(map(len, fine.system.grid)) ** max(fine.system.order - 1, 1)
-        return min(difference, max(gain * difference, rounding, self._shortfall))
 
     def _scrutinised(self, state: State, estimate: float) -> Solution:
         system, vector, units = state
