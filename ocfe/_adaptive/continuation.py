@@ -1,6 +1,5 @@
 """Two ways to a solution that Newton's method cannot reach at once, each by a sequence of easier problems."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -12,7 +11,7 @@ from .._collocation.newton import Equations, NewtonFailure
 from .._collocation.system import System
 from .._problem.dual import Slopes
 from .._problem.terms import Term
-from .mesh import Unresolvable
+from .mesh import Mesher, Unresolvable
 from .search import Search, Spreading, State
 
 #: The accuracy of the solutions that only lead to the one wanted.
@@ -29,7 +28,7 @@ _FIRST_RATE, _LEAST_RATE, _FASTER = 30.0, 1e-3, 5.0
 
 def widen(search: Search) -> State | None:
     """Multiply the highest derivatives by 10**level, which widens any layer, and lower the level to 0."""
-    problem = search.problem
+    problem, mesher = search.problem, search.mesher
     highest = [
         term
         for term in problem.equation.terms
@@ -37,10 +36,9 @@ def widen(search: Search) -> State | None:
     ]
 
     def attempt(level: float, earlier: State | None) -> State | None:
-        wider = replace(
-            problem, equation=replace(problem.equation, gains=dict.fromkeys(highest, 10.0**level))
-        )
-        return _attempt(Search(wider, search.tolerance, search.rough), earlier)
+        equation = replace(problem.equation, gains=dict.fromkeys(highest, 10.0**level))
+        wider = Mesher(replace(problem, equation=equation), mesher.rough, mesher.points, mesher.tol)
+        return _attempt(Search(wider, search.tolerance), earlier)
 
     starts = ((level, attempt(level, None)) for level in _LEVELS)
     level, state = next((start for start in starts if start[1]), (0.0, None))
@@ -59,7 +57,9 @@ def relax(search: Search) -> State | None:
         return None
     state, rate, failures = None, _FIRST_RATE, 0
     while failures < _FAILURES[search.problem.axes]:
-        if following := _attempt(search, state, partial(_Relaxed, rate=rate)):
+        if following := _attempt(
+            Search(search.mesher, search.tolerance, partial(_Relaxed, rate=rate)), state
+        ):
             if rate == 0:
                 return following
             state, rate = following, rate / 2 if rate > _LEAST_RATE else 0.0
@@ -68,20 +68,18 @@ def relax(search: Search) -> State | None:
     return None
 
 
-def _attempt(
-    search: Search, earlier: State | None, make: Callable[[System, Array], Equations] | None = None
-) -> State | None:
+def _attempt(search: Search, earlier: State | None) -> State | None:
     """Return a rough solution, from an earlier one and on a mesh like its own, or None."""
-    mesher, stated = search.mesher, search.last
-    meshes = earlier.system.meshes if earlier else mesher.first()
-    if earlier:
-        meshes = mesher.coarsen(meshes, mesher.errors(*earlier), _ROUGHLY)
+    mesher = search.mesher
+    meshes = (
+        mesher.coarsen(earlier.system.meshes, mesher.errors(*earlier), _ROUGHLY)
+        if earlier
+        else mesher.first()
+    )
     try:
-        return search.resolve(meshes, earlier, _ROUGHLY, patient=False, make=make)[0]
+        return search.resolve(meshes, earlier, _ROUGHLY, patient=False)[0]
     except (NewtonFailure, Spreading, Unresolvable):
         return None
-    finally:
-        search.last = stated  # the solution of another equation would mislead
 
 
 class _Relaxed(Equations):

@@ -1,6 +1,5 @@
 """Eigenvalues and modes to a tolerance: refine one mesh for all the modes, then confirm them on a finer one."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 
@@ -19,9 +18,9 @@ from .._problem.eigenvalue import HUGE, Eigenvalue
 from .._problem.problem import Problem
 from .._solution.solution import Solution
 from .explanations import explain_unresolved
-from .mesh import Mesher, Unresolvable, worst
+from .mesh import Mesher, Unresolvable
 from .roughness.survey import survey
-from .search import Misses
+from .search import Search, Stagnant, State
 from .tolerance import ROUNDING, Tolerance
 
 #: Gauss points in an element. Modes are wavy, so a high degree pays, except on a rectangle with rough data.
@@ -30,8 +29,6 @@ _POINTS = 13
 _ELEMENTS, _POINTS_PER_MODE = {1: 10, 2: 2}, 6
 #: The wavenumbers at which short waves are sought, in radians for each collocation point.
 _WAVENUMBERS = 2 ** np.arange(0, 20, 0.25)
-#: The rounds of refinement, and the confirmations that may fail to halve the error, before the search gives up.
-_ROUNDS, _SETBACKS = 40, 2
 
 
 def eigenpairs_to_tolerance(
@@ -49,13 +46,21 @@ def eigenpairs_to_tolerance(
     elements = max(ceil(_POINTS_PER_MODE * count ** (1 / axes) / points), _ELEMENTS[axes])
     first = Pencil(eigenvalue, mesher.system(mesher.first(elements)))
     first.check()
-    solve = lambda system, earlier: nearest(Pencil(eigenvalue, system), near, count, tol, earlier)
-    found = solve(mesher.system([_fit_waves(first, near, axis, points) for axis in range(axes)]), None)
+    meshes = [_fit_waves(first, near, axis, points) for axis in range(axes)]
+    search = _Modes(mesher, tolerance, eigenvalue, near, count)
     try:
-        found, estimate = _refine(found, mesher, solve)
+        estimate = search.run(meshes)
     except (_limits.TooLarge, Unresolvable) as failure:
+        if not search.spectra:
+            raise
         raise ConvergenceError(explain_unresolved(failure, tol)) from None
-    return eigenpairs(found, count, tol, estimate)
+    except Stagnant as failure:
+        raise ConvergenceError(
+            f"Refining the mesh does not bring the error below {failure.args[0]:.0e}, and tol is {tol:g}. If these "
+            "eigenvalues or modes are sensitive to rounding, ask for less accuracy. Otherwise the spectrum is "
+            "continuous or empty there: check that the conditions determine the modes, above all at a singular end."
+        ) from None
+    return eigenpairs(search.spectra[-1], count, tol, estimate)
 
 
 def _fit_waves(pencil: Pencil, near: complex, axis: int, points: int) -> Array:
@@ -80,45 +85,45 @@ def _fit_waves(pencil: Pencil, near: complex, axis: int, points: int) -> Array:
     return np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), mesh)
 
 
-def _refine(
-    found: Spectrum, mesher: Mesher, solve: Callable[[System, Spectrum], Spectrum]
-) -> tuple[Spectrum, float]:
-    """Refine until no element's error seems too large and a much finer system agrees; return that, and its error."""
-    target = level = mesher.tol / mesher.problem.axes
-    misses = Misses(target, _SETBACKS)
-    for _ in range(_ROUNDS):
-        system, scale, halve = found.system, found.scale(), False
-        sizes = np.array([(system.sizes(vector) / scale).max() for vector in found.vectors])
-        # The next modes may be out of place for want of elements. Half the digits put their eigenvalues right.
-        sizes[found.values.size :] *= np.sqrt(target) / level
-        errors = mesher.errors(system, found.vectors / sizes[:, None], scale)
-        if worst(errors) <= level:
-            coarse, found = found, solve(mesher.finer(system), found)
-            if (estimate := max(_differences(coarse, found, target))) <= target:
-                return found, estimate
-            lower = misses.record(estimate, errors)
-            if misses.hopeless:
-                break
-            halve, level = not lower, lower or level
+class _Modes(Search):
+    """The search for one mesh for all the modes. `spectra` holds the last two that were found."""
+
+    def __init__(
+        self, mesher: Mesher, tolerance: Tolerance, eigenvalue: Eigenvalue, near: complex, count: int
+    ):
+        super().__init__(mesher, tolerance)
+        self._eigenvalue, self._wanted = eigenvalue, (near, count, tolerance.tol)
+        self.spectra: list[Spectrum] = []
+
+    def run(self, meshes: list[Array]) -> float:
+        """Refine until the last spectrum is confirmed, and return its error."""
         try:
-            meshes = mesher.halve(system.meshes) if halve else mesher.refine(system.meshes, errors, level)
+            return self.confirm(*self.resolve(meshes, None, self.target))[1]
         except Unresolvable as place:  # a root at an end other than 0 harms the eigenvalues far less
-            fine = solve(mesher.finer(system), found)
-            in_values, in_modes = _differences(found, fine, target)
-            if not (in_values <= target and in_modes <= np.sqrt(target)):
+            self.solve_on(self.mesher.finer(self.spectra[-1].system), None, self.target)
+            in_values, in_modes = _differences(self.spectra[0], self.spectra[1], self.target)
+            if not (in_values <= self.target and in_modes <= np.sqrt(self.target)):
                 raise
-            if in_modes > target:
+            if in_modes > self.target:
                 warn(
                     f"The eigenvalues meet tol, but near {place} the modes are too steep for double precision."
                 )
-            return fine, max(in_values, in_modes)
-        found = solve(mesher.system(meshes), found)
-    best = misses.best if misses.best < np.inf else worst(errors)
-    raise ConvergenceError(
-        f"Refining the mesh does not bring the error below {best:.0e}, and tol is {mesher.tol:g}. If these "
-        "eigenvalues or modes are sensitive to rounding, ask for less accuracy. Otherwise the spectrum is continuous "
-        "or empty there: check that the conditions determine the modes, above all at a singular end."
-    )
+            return max(in_values, in_modes)
+
+    def solve_on(self, system: System, earlier: State | None, target: float) -> State:
+        guide = self.spectra[-1] if self.spectra else None
+        found = nearest(Pencil(self._eigenvalue, system), *self._wanted, guide)
+        self.spectra, scale = [*self.spectra[-1:], found], found.scale()
+        sizes = np.array([(found.system.sizes(vector) / scale).max() for vector in found.vectors])
+        # The next modes may be out of place for want of elements. Half the digits put their eigenvalues right.
+        sizes[found.values.size :] /= np.sqrt(target)
+        return State(found.system, found.vectors / sizes[:, None], scale)
+
+    def difference(self, coarse: State, fine: State) -> float:
+        return max(_differences(self.spectra[0], self.spectra[1], self.target))
+
+    def rounding(self, state: State) -> float:
+        return 0.0
 
 
 def _differences(coarse: Spectrum, fine: Spectrum, target: float) -> tuple[float, float]:

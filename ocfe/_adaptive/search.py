@@ -11,10 +11,8 @@ from .._collocation.guess import first_guess, hold_parameters
 from .._collocation.interpolate import sampler, transfer
 from .._collocation.newton import Equations, NewtonFailure, newton
 from .._collocation.system import System
-from .._problem.problem import Problem
 from .._solution.solution import Solution
 from .mesh import Errors, Mesher, worst
-from .roughness.survey import Survey
 from .scrutiny import check_singular_ends
 from .tolerance import ROUNDING, Tolerance, tightened
 
@@ -54,108 +52,27 @@ class State(NamedTuple):
     units: Array
 
 
-class Misses:
-    """The confirmations that have failed to meet a `target`. `best` is the smallest error among them."""
-
-    def __init__(self, target: float, most_setbacks: int) -> None:
-        self._target, self._setbacks_left, self.best = target, most_setbacks, np.inf
-
-    def record(self, estimate: float, errors: Sequence[Errors]) -> float:
-        """Note a miss, and return the local error to aim at next; 0 if every element should be halved."""
-        stuck = not estimate < self.best / 2
-        self.best, self._setbacks_left = min(self.best, estimate), self._setbacks_left - stuck
-        # The largest local errors are the likely cause. If not, the problem amplifies small ones.
-        return 0.0 if stuck else worst(errors) * tightened(self._target, estimate)
-
-    @property
-    def hopeless(self) -> bool:
-        """Whether too many have failed to halve the error."""
-        return self._setbacks_left < 0
-
-
 class Search:
-    """Solves a problem on one mesh after another. `last` is the latest solution of the problem as stated."""
+    """Solves a problem on one mesh after another; or, with `make`, other equations on its systems.
 
-    def __init__(self, problem: Problem, tolerance: Tolerance, rough: Survey) -> None:
-        self.problem, self.tolerance, self.rough = problem, tolerance, rough
-        self.mesher = Mesher(problem, rough, tolerance.points, tolerance.tol)
+    `last` is the latest solution, and `tried` the latest system, which may have none.
+    """
+
+    tried: System
+
+    def __init__(self, mesher: Mesher, tolerance: Tolerance, make: Make | None = None) -> None:
+        self.problem, self.mesher, self.tolerance, self._make = mesher.problem, mesher, tolerance, make
         # On a rectangle the finer system gains less, so its own error is a good part of the difference.
-        self._target = tolerance.tol / problem.axes
+        self.target = tolerance.tol / self.problem.axes
         self._shortfall, self._amplification = 0.0, np.inf
         self.last: State | None = None
 
     def solve(self, meshes: Sequence[Array], earlier: State | None, patient: bool = True) -> Solution:
-        """Return the solution on a much finer system, once a resolved one agrees with it to the tolerance.
-
-        None is needed if the local errors are far too small to matter, however the equations amplify them.
-        """
-        mesher, target, misses = self.mesher, self._target, Misses(self._target, _SETBACKS)
-        state, errors = self.resolve(meshes, earlier, target, patient)
-        bound = self._amplification * max(worst(errors), ROUNDING)
-        if _BEYOND_DOUBT * bound <= target:
-            return self._scrutinised(state, bound)
-        while True:
-            fine = self._solve(mesher.finer(state.system), state, target)
-            coarse = sampler(state.system, [fine.system.grid] * self.problem.count)(state.vector)
-            differences = list(map(np.subtract, fine.system.values(fine.vector), coarse))
-            estimate = float((mesher.distance(fine.system, differences, fine.units) / fine.units).max())
-            estimate = max(estimate, self._shortfall, ROUNDING)
-            if estimate <= target:
-                return self._scrutinised(fine, estimate)
-            level, meshes = misses.record(estimate, errors), state.system.meshes
-            # Where rounding holds the error up, a later mesh could agree only by chance.
-            if misses.hopeless or (not level and _rounding(fine) > target):
-                raise Stagnant(misses.best)
-            meshes = mesher.refine(meshes, errors, level) if level else mesher.halve(meshes)
-            state, errors = self.resolve(meshes, fine, target)
-
-    def resolve(
-        self,
-        meshes: Sequence[Array],
-        earlier: State | None,
-        target: float,
-        patient: bool = True,
-        make: Make | None = None,
-    ) -> tuple[State, list[Errors]]:
-        """Solve and refine until no element's error seems to exceed `target`."""
-        most = [max(_CROWDED[len(meshes)], 3 * mesh.size) for mesh in meshes]
-        for _ in range(_ROUNDS):
-            state = self._solve(self.mesher.system(meshes), earlier, target, make)
-            errors = self.mesher.errors(*state)
-            if worst(errors) <= target:
-                break
-            if self.problem.axes == 2:  # there it would take long to refine such a layer away
-                check_singular_ends(state.system, state.vector, None, self.tolerance.tol * state.units, _DEEP)
-            meshes = self.mesher.refine(state.system.meshes, errors, target)
-            crowded = any(mesh.size > limit for mesh, limit in zip(meshes, most, strict=True))
-            if not patient and crowded and worst(errors) > _UNRESOLVED:
-                raise Spreading
-            if worst(errors) < _GOOD_START and not make:
-                earlier = state
-        return state, errors
-
-    def _solve(self, system: System, earlier: State | None, target: float, make: Make | None = None) -> State:
-        if self.problem.linear:
-            start = np.zeros(system.size)
-        else:
-            start = transfer(earlier.system, system)(earlier.vector) if earlier else first_guess(system)
-        equations = make(system, start) if make else Equations(system, lenient=True)
-        accuracy = _NEWTON_SHARE * target, max(target, _STALL), _NEWTON_SHARE * self.tolerance.atol
-        try:
-            try:
-                vector = newton(equations, start, *accuracy)
-            except NewtonFailure:
-                if not self.problem.parameters:
-                    raise
-                vector = newton(equations, hold_parameters(equations, start), *accuracy)
-        except NewtonFailure as failure:
-            failure.solution = system.solution(failure.vector)
-            raise
-        self._shortfall, self._amplification = equations.shortfall, equations.amplification()
-        self.last = State(system, vector, self.tolerance.units(equations.floor(system.sizes(vector))))
-        return self.last
-
-    def _scrutinised(self, state: State, estimate: float) -> Solution:
+        """Return a confirmed solution; or one whose local errors are far too small to matter, however amplified."""
+        state, errors = self.resolve(meshes, earlier, self.target, patient)
+        estimate = self._amplification * max(worst(errors), ROUNDING)
+        if not _BEYOND_DOUBT * estimate <= self.target:
+            state, estimate = self.confirm(state, errors)
         system, vector, units = state
         solution = system.solution(vector, estimate)
         check_singular_ends(system, vector, None, self.tolerance.tol * units)
@@ -163,11 +80,75 @@ class Search:
         self.mesher.corners.warn(units)
         return solution
 
+    def resolve(
+        self, meshes: Sequence[Array], earlier: State | None, target: float, patient: bool = True
+    ) -> tuple[State, list[Errors]]:
+        """Solve and refine until no element's error seems to exceed `target`."""
+        most = [max(_CROWDED[len(meshes)], 3 * mesh.size) for mesh in meshes]
+        for _ in range(_ROUNDS):
+            state = self.solve_on(self.mesher.system(meshes), earlier, target)
+            errors = self.mesher.errors(*state)
+            if worst(errors) <= target:
+                break
+            meshes = self.mesher.refine(state.system.meshes, errors, target)
+            crowded = any(mesh.size > limit for mesh, limit in zip(meshes, most, strict=True))
+            if not patient and crowded and worst(errors) > _UNRESOLVED:
+                raise Spreading
+            if worst(errors) < _GOOD_START and not self._make:
+                earlier = state
+        return state, errors
 
-def _rounding(state: State) -> float:
-    """Return the relative error in a solution if every term of its equations is rounded the same way."""
-    system, vector, units = state
-    terms, slopes = system.terms(vector, None), system.linearise(vector)[1]
-    parts = [np.abs(slope * terms[term][*system.row_points]) for (term, _), slope in slopes.items()]
-    change = Equations(system).solver_at(vector)[1](ROUNDING * np.sum(parts, axis=0))
-    return float((system.sizes(change) / units)[: system.problem.stated].max())
+    def confirm(self, state: State, errors: list[Errors]) -> tuple[State, float]:
+        """Return the solution on a much finer system, once a resolved one agrees with it; and their difference."""
+        mesher, target, best, setbacks = self.mesher, self.target, np.inf, 0
+        while True:
+            fine = self.solve_on(mesher.finer(state.system), state, target)
+            if (estimate := self.difference(state, fine)) <= target:
+                return fine, estimate
+            # The largest local errors are the likely cause. If not, the problem amplifies small ones.
+            if estimate < best / 2:
+                level = worst(errors) * tightened(target, estimate)
+            else:
+                level, setbacks = 0.0, setbacks + 1
+            best, meshes = min(best, estimate), state.system.meshes
+            # Where rounding holds the error up, a later mesh could agree only by chance.
+            if setbacks > _SETBACKS or (not level and self.rounding(fine) > target):
+                raise Stagnant(best)
+            meshes = mesher.refine(meshes, errors, level) if level else mesher.halve(meshes)
+            state, errors = self.resolve(meshes, fine, target)
+
+    def solve_on(self, system: System, earlier: State | None, target: float) -> State:
+        """Return the solution on one system, well within `target` of its root."""
+        self.tried = system
+        if self.problem.linear:
+            start = np.zeros(system.size)
+        else:
+            start = transfer(earlier.system, system)(earlier.vector) if earlier else first_guess(system)
+        equations = self._make(system, start) if self._make else Equations(system, lenient=True)
+        accuracy = _NEWTON_SHARE * target, max(target, _STALL), _NEWTON_SHARE * self.tolerance.atol
+        try:
+            vector = newton(equations, start, *accuracy)
+        except NewtonFailure:
+            if not self.problem.parameters:
+                raise
+            vector = newton(equations, hold_parameters(equations, start), *accuracy)
+        self._shortfall, self._amplification = equations.shortfall, equations.amplification()
+        self.last = State(system, vector, self.tolerance.units(equations.floor(system.sizes(vector))))
+        if self.problem.axes == 2:  # there it would take long to refine such a layer away
+            check_singular_ends(system, vector, None, self.tolerance.tol * self.last.units, _DEEP)
+        return self.last
+
+    def difference(self, coarse: State, fine: State) -> float:
+        """Return the relative difference between the last two solutions."""
+        values = sampler(coarse.system, [fine.system.grid] * self.problem.count)(coarse.vector)
+        differences = list(map(np.subtract, fine.system.values(fine.vector), values))
+        largest = (self.mesher.distance(fine.system, differences, fine.units) / fine.units).max()
+        return max(float(largest), self._shortfall, ROUNDING)
+
+    def rounding(self, state: State) -> float:
+        """Return the relative error in a solution if every term of its equations is rounded the same way."""
+        system, vector, units = state
+        terms, slopes = system.terms(vector, None), system.linearise(vector)[1]
+        parts = [np.abs(slope * terms[term][*system.row_points]) for (term, _), slope in slopes.items()]
+        change = Equations(system).solver_at(vector)[1](ROUNDING * np.sum(parts, axis=0))
+        return float((system.sizes(change) / units)[: system.problem.stated].max())

@@ -1,6 +1,5 @@
 """A boundary value problem solved to a tolerance: directly if that is easy, and otherwise by a way round."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -12,16 +11,17 @@ from .._problem.problem import Problem
 from .._solution.solution import Solution
 from .continuation import relax, widen
 from .explanations import explain_stagnant, explain_unresolved
-from .mesh import Unresolvable
+from .mesh import Mesher, Unresolvable
 from .one_ended import march_from_the_left
 from .roughness.survey import survey
-from .search import Search, Spreading, Stagnant, State
+from .search import Search, Spreading, Stagnant
 from .tolerance import Tolerance
 
 
 def solve_to_tolerance(problem: Problem, tolerance: Tolerance) -> Solution:
     """Return a solution within the tolerance, or raise."""
-    search, solution = Search(problem, tolerance, survey(problem)), None
+    mesher = Mesher(problem, survey(problem), tolerance.points, tolerance.tol)
+    search, solution = Search(mesher, tolerance), None
     notes: list[str] = []
     try:
         return _try_each_way(search, notes)
@@ -29,7 +29,7 @@ def solve_to_tolerance(problem: Problem, tolerance: Tolerance) -> Solution:
         if failure.cause == "nan" and search.last is None:
             raise ProblemError(explain(failure, problem, "At the start", given_space=False)) from None
         message = explain(failure, problem, "On the last mesh tried", given_space=False)
-        solution = failure.solution
+        solution = search.tried.solution(failure.vector)
     except (TooLarge, Unresolvable) as failure:
         if search.last is None and isinstance(failure, TooLarge):
             raise
@@ -44,7 +44,7 @@ def solve_to_tolerance(problem: Problem, tolerance: Tolerance) -> Solution:
 
 def _try_each_way(search: Search, notes: list[str]) -> Solution:
     problem = search.problem
-    march = partial(march_from_the_left, problem, search.tolerance, search.rough, notes)
+    march = partial(march_from_the_left, problem, search.tolerance, search.mesher.rough, notes)
     # Newton's method can find a root that solves nothing, so for a nonlinear problem no failure is final.
     setbacks: tuple[type[Exception], ...] = (NewtonFailure, Spreading)
     setbacks += () if problem.linear else (Stagnant, Unresolvable)
@@ -55,9 +55,8 @@ def _try_each_way(search: Search, notes: list[str]) -> Solution:
         return search.solve(search.mesher.first(), None, patient=False)
     if not problem.fractional and (marched := march()):
         return marched
-    ways: list[Callable[[Search], State | None]] = [widen] if problem.linear else [widen, relax]
     # Either would move a parameter, and could end on another mode.
-    for way in [] if problem.parameters else ways:
+    for way in [] if problem.parameters else [widen] if problem.linear else [widen, relax]:
         with suppress(*setbacks):
             if state := way(search):
                 return search.solve(state.system.meshes, state)

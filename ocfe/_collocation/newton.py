@@ -32,7 +32,6 @@ class NewtonFailure(Exception):
     def __init__(self, cause: str, vector: Array, detail: str = "") -> None:
         super().__init__(cause)
         self.cause, self.vector, self.detail = cause, vector, detail
-        self.solution: Any = None
 
 
 class Equations:
