@@ -3,7 +3,7 @@
 They come from smooth formulas, and from code that takes plain arrays, such as SciPy's interpolants.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -36,6 +36,9 @@ _ROOM = 0.25
 #: Bounds on the work, for data that are rough everywhere.
 _MOST_LOOKS, _MOST_SPOTS = 20_000, 64
 
+#: Takes points along one axis to the view there, on some cross-sections.
+Look = Callable[[Array], View]
+
 
 class _Window(NamedTuple):
     """A stretch to look at, and what wider looks found: its roughest place, and whether it is in a bump."""
@@ -46,30 +49,46 @@ class _Window(NamedTuple):
     in_bump: bool = False
 
 
-def scan(
-    probe: Probe, points: Sequence[Array], axis: int, first: View, known: Array, beside: Array
-) -> list[float]:
-    """Return the rough places along one axis, but for those `known`; `first` is the view at `points`.
+def looking(probe: Probe, sections: Sequence[Array], axis: int) -> Look:
+    """Return a look along one axis. Its data are those that vary along it, as finite rows."""
+
+    def look(x: Array) -> View:
+        view = probe([x if i == axis else own for i, own in enumerate(sections)])
+        return view._replace(data=[_finite(along(own, axis)) for own in view.data if own.shape[axis] > 1])
+
+    return look
+
+
+def _roughness(first: View, x: Array, view: View | None = None) -> Array:
+    """Return the largest difference from each of the points `x` on, relative to the data in the `first` view.
+
+    It is that of a closer `view`; or of the first, but not where each order shrinks the differences gently.
+    """
+    result = np.zeros(x.size - _ORDER)
+    for rows, whole in zip((view or first).data, first.data, strict=False):
+        fourth, size = np.diff(rows, _ORDER - 2), np.abs(whole[:, 1:-1]).max() + TINY
+        fifth = np.diff(fourth)
+        sixth = np.abs(np.diff(fifth))
+        if not view and sixth.max() > _SMOOTH * size:
+            sixth *= sixth > _GENTLE * np.maximum(np.abs(fifth[:, 1:]), _GENTLE * np.abs(fourth[:, 1:-1]))
+        result = np.maximum(result, sixth.max(axis=0) / size)
+    return result
+
+
+def scan(look: Look, x: Array, first: View, known: Array, beside: Array) -> list[float]:
+    """Return the rough places along one axis, but for those `known`; `first` is the view at `x`.
 
     The neighbourhood of each place in `beside` gets a close look.
     """
-    x = points[axis]
-    low, high, count = x[0], x[-1], x.size
-    sizes = {
-        i: np.abs(_finite(along(array, axis))[:, 1:-1]).max() + TINY
-        for i, array in enumerate(first.data)
-        if array.shape[axis] > 1
-    }
-    if not sizes:
+    if not first.data:
         return []
 
-    def roughness(view: View, gentle: float = 0.0) -> Array:
-        rows = {i: along(view.data[i], axis) for i in sizes if i < len(view.data)}
-        each = [_differences(own, sizes[i], gentle) for i, own in rows.items() if own.shape[1] == x.size]
-        straddles = known.searchsorted(x[:-_ORDER]) != known.searchsorted(x[_ORDER:], "right")
-        return np.where(straddles, 0.0, np.max(each or [0.0], axis=0))
+    def unexplained(x: Array, view: View | None = None) -> Array:
+        apart = known.searchsorted(x[:-_ORDER]) == known.searchsorted(x[_ORDER:], "right")
+        return np.where(apart, _roughness(first, x, view), 0.0)
 
-    rough, reach = roughness(first, _GENTLE), (_ORDER + 2) * (x[1] - x[0])
+    low, high, count = x[0], x[-1], x.size
+    rough, reach = unexplained(x), (_ORDER + 2) * (x[1] - x[0])
     found: list[float] = []
     bumps: list[tuple[float, float]] = []
     if (rough > _STANDS_OUT * _SMOOTH).mean() > _CROWDED:
@@ -77,9 +96,8 @@ def scan(
         windows = [_Window(max(low, a - reach / 4), b) for a, b in pairwise(edges)]
     else:
         windows = _stretches(x, rough)
-    windows += [_Window(max(c - reach, low), c) for c in beside] + [
-        _Window(c, min(c + reach, high)) for c in beside
-    ]
+    for c in beside:
+        windows += [_Window(max(c - reach, low), c), _Window(c, min(c + reach, high))]
     for _ in range(_MOST_LOOKS):
         if not windows:
             break
@@ -88,7 +106,7 @@ def scan(
             found.append(roundest(a, b))
             continue
         x = np.linspace(a, b, count if peak is None else _CLOSER)
-        rough = roughness(probe([x if i == axis else own for i, own in enumerate(points)]))
+        rough = unexplained(x, look(x))
         stretches = _stretches(x, rough)
         if peak is not None and not in_bump:
             # Roughness that fills the window is a bump, now resolved. A kink fades from sight instead.
@@ -105,22 +123,9 @@ def scan(
     return [place for place in found if low + margin < place < high - margin]
 
 
-def rough_between(view: View, axis: int, count: int) -> Array:
-    """Tell between which of `count` samples along an axis the data may be rough."""
-    rough = np.zeros(count - _ORDER, bool)
-    for rows in (along(array, axis) for array in view.data if array.shape[axis] > 1):
-        rough |= _differences(rows, np.abs(_finite(rows)).max() + TINY, _GENTLE) > _SMOOTH
-    return np.convolve(rough, np.ones(_ORDER)) > 0
-
-
-def _differences(rows: Array, size: float, gentle: float) -> Array:
-    """Return the largest relative difference at each place, but not where each order shrinks them by `gentle`."""
-    fourth = np.diff(_finite(rows), _ORDER - 2)
-    fifth = np.diff(fourth)
-    sixth = np.abs(np.diff(fifth))
-    if gentle and sixth.max() > _SMOOTH * size:
-        sixth *= sixth > gentle * np.maximum(np.abs(fifth[:, 1:]), gentle * np.abs(fourth[:, 1:-1]))
-    return sixth.max(axis=0) / size
+def rough_between(first: View, x: Array) -> Array:
+    """Tell between which of the points `x` the data may be rough."""
+    return np.convolve(_roughness(first, x) > _SMOOTH, np.ones(_ORDER)) > 0
 
 
 def _finite(values: Array) -> Array:
@@ -146,11 +151,12 @@ def _stretches(x: Array, roughness: Array) -> list[_Window]:
 def screen(probe: Probe, sections: Sequence[Array], ends: Sequence[Array], first: View) -> list[Array]:
     """Return the cross-sections, with more through the spots where a mixed difference stands out."""
     axes, sections = [i for i, own in enumerate(ends) if own.size > 1][:2], list(sections)
-    if not any(min(own.shape[axis] for axis in axes) > 1 for own in first.data):
+    is_plane = lambda array: min(array.shape[axis] for axis in axes) > 1
+    if not any(map(is_plane, first.data)):
         return sections
     points = [cells(ends[i], _CLOSER) if i in axes else own for i, own in enumerate(sections)]
-    data, mixed = probe(points).data, np.zeros((_CLOSER - 2, _CLOSER - 2))
-    for array in (own for own in data if min(own.shape[axis] for axis in axes) > 1):
+    mixed = np.zeros((_CLOSER - 2, _CLOSER - 2))
+    for array in filter(is_plane, probe(points).data):
         own = _finite(np.moveaxis(array, axes, [-2, -1])).reshape(-1, _CLOSER, _CLOSER)
         mixed += np.abs(np.diff(np.diff(own, 2, axis=1), 2)).max(axis=0) / (np.abs(own).max() + TINY)
     rough = mixed > _STANDS_OUT * max(_SMOOTH, np.median(mixed[::8, ::8]))
@@ -159,13 +165,10 @@ def screen(probe: Probe, sections: Sequence[Array], ends: Sequence[Array], first
     # A curve shows as a chain of spots, and nodes all along it would not help: two of each cluster will do.
     labels, count = ndimage.label(rough, np.ones((3, 3)))
     clusters = ndimage.label(ndimage.binary_dilation(rough, np.ones((3, 3)), iterations=_ORDER))[0]
-    peaks = sorted(
-        ndimage.maximum_position(mixed, labels, range(1, count + 1)), key=lambda peak: -mixed[peak]
-    )
-    taken = np.zeros(clusters.max() + 1, int)
-    for peak in peaks:
-        if taken[clusters[peak]] < 2 and taken.sum() < _MOST_SPOTS:
-            taken[clusters[peak]] += 1
+    taken: list[int] = []
+    for peak in sorted(ndimage.maximum_position(mixed, labels, range(1, count + 1)), key=lambda p: -mixed[p]):
+        if taken.count(clusters[peak]) < 2 and len(taken) < _MOST_SPOTS:
+            taken.append(clusters[peak])
             for axis, index in zip(axes, peak, strict=True):
                 sections[axis] = np.union1d(sections[axis], points[axis][index : index + 3])
     return sections

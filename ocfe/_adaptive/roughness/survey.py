@@ -8,8 +8,8 @@ import numpy as np
 from ..._checks import TINY, Array
 from ..._problem.problem import Problem
 from ..._problem.terms import SIDES
-from .probe import Probe, View, along, equation_probe, start_probe
-from .scan import cells, rough_between, scan, screen
+from .probe import Probe, View, equation_probe, start_probe
+from .scan import Look, cells, looking, scan, screen
 from .switches import resolution, spots, switch_places
 
 #: By the number of coordinates: samples along the one that is surveyed, and cross-sections along each other.
@@ -89,49 +89,35 @@ def rough_places(probe: Probe, ends: Sequence[Array]) -> list[Array]:
     for axis in free:
         low, high = ends[axis][0], ends[axis][-1]
         inside = resolution(np.array([low, high]), high - low)
-        points = list(sections)
-        points[axis] = np.linspace(low + inside[0], high - inside[1], count)
-        first = probe(points)
-        if (
-            axis in first.blank and ends[axis].size == 2
-        ):  # why pass a coordinate to what does not depend on it?
-            points[axis] = np.linspace(*points[axis][[0, -1]], _CLOSER * count)
-            if axis in (first := probe(points)).blank:
+        look, x = looking(probe, sections, axis), np.linspace(low + inside[0], high - inside[1], count)
+        first = look(x)
+        # Why pass a coordinate to what does not depend on it?
+        if axis in first.blank and ends[axis].size == 2:
+            x = np.linspace(x[0], x[-1], _CLOSER * count)
+            if axis in (first := look(x)).blank:
                 probe.warn(
                     "a part of it takes only plain arrays, and gave the same value wherever it was tried"
                 )
-        rough = rough_between(first, axis, points[axis].size) if len(free) > 1 and first.switches else None
-        thrown = np.unique(switch_places(probe, points, axis, first, rough))
-        known = merge(ends[axis], _distinct(probe, points, axis, first, thrown))
-        scanned = scan(probe, points, axis, first, known, ends[axis][1:-1])
-        places[axis] = merge(known, scanned, _SAME_PLACE)
+        known = merge(ends[axis], _distinct(look, x, first, np.unique(switch_places(look, x, axis, first))))
+        places[axis] = merge(known, scan(look, x, first, known, ends[axis][1:-1]), _SAME_PLACE)
         if places[axis].size > 2:  # what follows may be rough only within a narrow strip of this coordinate
             sections[axis] = np.union1d(sections[axis], between(places[axis]))
     return places
 
 
-def _distinct(probe: Probe, points: Sequence[Array], axis: int, first: View, places: Array) -> Array:
+def _distinct(look: Look, x: Array, first: View, places: Array) -> Array:
     """Keep one place of each cluster, unless the data within it are unlike those on both sides, as in a pulse."""
-    x = points[axis]
     reach = _CLUSTER * (x[-1] - x[0])
     close = np.diff(places) < reach
     if not close.any():
         return places
-    cluster = np.append(0, np.cumsum(~close))
-    before, after = (
-        places[own] for own in (cluster.searchsorted(cluster), cluster.searchsorted(cluster + 1) - 1)
-    )
-    samples = np.clip(
-        [(places[1:] + places[:-1]) / 2, before[1:] - reach / 2, after[1:] + reach / 2], x[0], x[-1]
-    )
-    view = probe([samples.ravel() if i == axis else own for i, own in enumerate(points)])
+    cluster = np.cumsum(~close)
+    before, after = places[np.append(True, ~close)][cluster], places[np.append(~close, True)][cluster]
+    samples = np.array([(places[1:] + places[:-1]) / 2, before - reach / 2, after + reach / 2])
     alike = np.ones((2, close.size), bool)
-    for array, whole in zip(view.data, first.data, strict=False):
-        if array.shape[axis] > 1:
-            rows = along(array, axis).reshape(-1, *samples.shape) * 1.0
-            alike &= (np.abs(rows[:, 1:] - rows[:, :1]) <= _NO_JUMP * np.median(np.abs(whole * 1.0))).all(
-                axis=0
-            )
+    for array, whole in zip(look(samples.clip(x[0], x[-1]).ravel()).data, first.data, strict=False):
+        rows = array.reshape(-1, *samples.shape)
+        alike &= np.abs(rows[:, 1:] - rows[:, :1]).max(axis=0) <= _NO_JUMP * np.median(np.abs(whole))
     return places[np.append(True, ~(close & alike.any(axis=0)))]
 
 
@@ -150,13 +136,10 @@ def jumps_at(probe: Probe, places: Sequence[Array], axis: int, periodic: bool) -
     step = np.minimum(step, np.minimum(np.diff(own, prepend=-np.inf), np.diff(own, append=np.inf)) / 2)
     before, after = (own - step)[1:], np.roll((own + step)[:-1], -1)
     points = [np.union1d(between(other), cells(other, _SAMPLES[2][1])) for other in places]
-    points[axis] = np.concatenate((before, after, points[axis]))
     jumps = np.zeros(before.size)
-    for array in probe(points).data:
-        if array.shape[axis] > 1:
-            rows = np.nan_to_num(along(array, axis) * 1.0, posinf=0.0, neginf=0.0)
-            change = np.abs(rows[:, : before.size] - rows[:, before.size : 2 * before.size]).max(axis=0)
-            jumps = np.maximum(jumps, change / (np.abs(rows).max() + TINY))
+    for rows in looking(probe, points, axis)(np.concatenate((before, after, points[axis]))).data:
+        change = np.abs(rows[:, : before.size] - rows[:, before.size : 2 * before.size]).max(axis=0)
+        jumps = np.maximum(jumps, change / (np.abs(rows).max() + TINY))
     return np.where(jumps > _NO_JUMP, jumps, 0.0)[: None if periodic else -1]
 
 
@@ -168,8 +151,7 @@ def merge(nodes: Array, others: Any, apart: float = 0.0) -> Array:
         return nodes
     others = np.unique(others)
     after = nodes.searchsorted(others)
-    gaps = np.min(
-        [others - nodes[after - 1], nodes[after] - others, np.diff(others, prepend=-np.inf)], axis=0
-    )
+    gaps = np.minimum(others - nodes[after - 1], nodes[after] - others)
+    gaps = np.minimum(gaps, np.diff(others, prepend=-np.inf))
     least = np.maximum(apart * np.abs(others), 4 * resolution(others, nodes[-1] - nodes[0]))
     return np.union1d(nodes, others[gaps > least])

@@ -1,13 +1,13 @@
 """Finding the places at which a function switches, however close together, by narrowing in on each."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._checks import Array, roundest
 from ..._errors import ProblemError
 from .probe import Probe, View, along
+from .scan import Look, rough_between
 from .watched import FLAT, Switch
 
 #: The samples of one look, which all the windows share; each gets at least the first number and at most the second.
@@ -27,18 +27,11 @@ def resolution(x: Array, length: float) -> Array:
     return np.maximum(4 * np.spacing(np.abs(x)), _FINEST * length)
 
 
-def switch_places(
-    probe: Probe, points: Sequence[Array], axis: int, first: View, rough: Array | None
-) -> list[float]:
-    """Return the places along one axis at which a switch is thrown.
-
-    `first` is the view at `points`, and `rough` may tell between which of them it shows the data to be rough.
-    """
-    x, length = points[axis][None], points[axis][-1] - points[axis][0]
+def switch_places(look: Look, x: Array, axis: int, first: View) -> list[float]:
+    """Return the places along one axis at which a switch is thrown; `first` is the view at `x`."""
     chosen = [i for i, switch in enumerate(first.switches) if _matters(switch, axis)]
-    if rough is not None:
-        chosen = _without_idle(first, chosen, axis, rough)
-    view = first
+    chosen, view = _without_idle(first, chosen, axis, x), first
+    x, length = x[None], x[-1] - x[0]
     found: list[float] = []
     while chosen:
         thrown, near = np.zeros((len(x), x.shape[1] - 1), bool), np.zeros(x.shape, bool)
@@ -61,26 +54,21 @@ def switch_places(
         windows = np.unique(low[wide] + 1j * high[wide])
         pieces = np.clip(_SAMPLES // windows.size, *_PIECES)
         x = np.linspace(windows.real, windows.imag, pieces + 1, axis=1)
-        view = probe([x.ravel() if i == axis else own for i, own in enumerate(points)])
+        view = look(x.ravel())
     return found
 
 
-def _without_idle(first: View, chosen: list[int], axis: int, rough: Array) -> list[int]:
+def _without_idle(first: View, chosen: list[int], axis: int, x: Array) -> list[int]:
     """Leave out a switch along a curve that does nothing to the data, as in abs(f)**2: it would leave many places.
 
     That is sure if it is thrown alone and clearly, so that no pulse can lie between two samples.
     """
-    flags = {
-        i: [own.any(axis=(0, 1)) for own in _suspects(first.switches[i], axis, (1, rough.size + 1))]
-        for i in chosen
-    }
-    telling = rough | (sum(thrown for thrown, _ in flags.values()) > 1)
-
-    def idle(switch: Switch, thrown: Any, near: Any) -> bool:
-        curved = sum(n > 1 for n in switch.state.shape) > 1 and switch.level is not None
-        return curved and not (switch.soft or near.any() or (thrown & telling).any())
-
-    return [i for i in chosen if not idle(first.switches[i], *flags[i])]
+    levelled = [i for i in chosen if first.switches[i].level is not None and not first.switches[i].soft]
+    if not (curved := [i for i in levelled if first.switches[i].state.size > x.size]):
+        return chosen
+    flags = {i: _suspects(first.switches[i], axis, (1, x.size)) for i in chosen}
+    telling = rough_between(first, x) | (sum(thrown.any(axis=0) for thrown, _ in flags.values()) > 1)
+    return [i for i in chosen if i not in curved or flags[i][1].any() or (flags[i][0] & telling).any()]
 
 
 def _suspects(switch: Switch, axis: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
@@ -90,10 +78,8 @@ def _suspects(switch: Switch, axis: int, shape: tuple[int, ...]) -> tuple[Array,
     if switch.level is None:
         return thrown, np.zeros(state.shape, bool)
     gap = np.abs(along(switch.level, axis)).reshape(state.shape)
-    before, after = (
-        np.concatenate((gap[..., 1:2], gap[..., :-1]), -1),
-        np.concatenate((gap[..., 1:], gap[..., -2:-1]), -1),
-    )
+    padded = np.concatenate((gap[..., 1:2], gap, gap[..., -2:-1]), -1)
+    before, after = padded[..., :-2], padded[..., 2:]
     # From the lowest sample, a parabola or a V falls by less than it rises to the higher neighbour.
     near = (gap <= np.minimum(before, after)) & (2 * gap < np.maximum(before, after))
     near[..., 1:] &= ~thrown
