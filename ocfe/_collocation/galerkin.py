@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from .. import _limits
-from .._checks import Array
 from .._linalg.lu import Solve, sparse_solver
 from .._problem.problem import Problem
 from .._problem.terms import SIDES
@@ -30,25 +29,15 @@ class Galerkin(Equations):
         # Exact for a cubic nonlinearity, with points to spare for coefficients and sources.
         rules = [gauss(2 * space.degree + 3) for space in spaces]
         entries = prod((s.mesh.size - 1) * rule[0].size * (s.degree + 1) for s, rule in zip(spaces, rules))
-        _limits.require(
-            entries, _limits.MATRIX_ENTRIES, "matrix entries", "Use fewer elements or a lower degree."
-        )
+        _limits.require_entries(entries)
         points = [spread(space.mesh, nodes) for space, (nodes, _) in zip(spaces, rules, strict=True)]
         super().__init__(System(problem, spaces, points))
         system = self.system
-        on_left = len(problem.sides["left"].uses) if "left" in problem.sides else 0
-        dropped = (
-            system.order // 2
-            if problem.axes == 2
-            else round(system.order * on_left / (sum(problem.orders) or 1))
-        )
         tests = []
         for axis, (space, x, (_, weights)) in enumerate(zip(spaces, points, rules, strict=True)):
-            test = (
-                space.derivatives(x, [0])[0].matrix.sparse
-                * np.outer(np.diff(space.mesh), weights).reshape(-1, 1)
-            ).T
-            tests.append(test if space.periodic else _kept(problem, axis, space.dimension, dropped) @ test)
+            values = space.derivatives(x, [0])[0].matrix.sparse
+            test = values.T * np.outer(np.diff(space.mesh), weights).ravel()
+            tests.append(test if space.periodic else _kept(problem, axis, space.dimension) @ test)
         blocks = []
         for block in system.blocks.values():
             factors = []
@@ -63,16 +52,13 @@ class Galerkin(Equations):
         matrix, sizes = jacobian.sparse()
         tests = sparse.diags_array(1 / (self._tests @ sizes)) @ self._tests
         solve = sparse_solver(tests @ sparse.diags_array(sizes) @ matrix)
-
-        def weighted(residual: Array) -> Array:
-            return solve(tests @ residual)
-
-        return weighted
+        return lambda residual: solve(tests @ residual)
 
 
-def _kept(problem: Problem, axis: int, dimension: int, dropped: int) -> sparse.csr_array:
-    """Return the matrix that makes test functions from B-splines, of which so many are dropped on the left."""
-    order = max(problem.orders)
+def _kept(problem: Problem, axis: int, dimension: int) -> sparse.csr_array:
+    """Return the matrix that makes test functions from B-splines, leaving one out for each condition."""
+    order, on_left = max(problem.orders), len(problem.sides["left"].uses) if "left" in problem.sides else 0
+    dropped = order // 2 if problem.axes == 2 else round(order * on_left / (sum(problem.orders) or 1))
     kept = sparse.eye_array(dimension - order, dimension, k=dropped, format="lil")
     for side, condition in problem.sides.items() if order == 2 and dropped == 1 else ():
         along, end = SIDES[side]

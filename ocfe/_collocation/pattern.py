@@ -46,12 +46,7 @@ class Pattern:
     def _columns_of(self, term: Term, part: int) -> Array:
         system, key = self.system, (term.unknown, part, bool(term.x % 1))
         if key not in self._columns:
-            _limits.require(
-                self._width * system.row_count * system.parts,
-                _limits.MATRIX_ENTRIES,
-                "matrix entries",
-                _ADVICE,
-            )
+            _limits.require_entries(self._width * system.row_count * system.parts, _ADVICE)
             shape = system.shapes[term.unknown]
             along = [self._at_rows(d.matrix.columns, axis) for axis, d in enumerate(system.derivatives[term])]
             columns = along[0] if len(shape) == 1 else outer(np.add, [along[0] * shape[1], along[1]])

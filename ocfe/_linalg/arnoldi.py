@@ -22,9 +22,7 @@ _DEPENDENT = 1e-13
 def require_room(size: int, count: int) -> None:
     """Refuse an operator whose Arnoldi vectors would not fit in memory."""
     entries = size * min(2 * (count + _SPARE), size)
-    _limits.require(
-        entries, _limits.MATRIX_ENTRIES, "entries in eigenvectors", "Ask for fewer, or less accuracy."
-    )
+    _limits.require_entries(entries, "Ask for fewer eigenvalues, or less accuracy.")
 
 
 def largest(

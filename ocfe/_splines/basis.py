@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _limits
 from .._checks import Array
-from .caputo import Staircase, fractional_integral
+from .caputo import fractional_integral
 from .polynomials import bernstein, gauss, spread
 from .rows import Rows
 
@@ -25,7 +25,7 @@ class Derivative(NamedTuple):
     """
 
     matrix: Rows
-    reduced: Any
+    reduced: Rows
     differences: int
 
 
@@ -47,9 +47,8 @@ class Basis:
         self.knots = mesh.take(node, mode="clip")
         if periodic:
             beyond = (node < 0) | (node > elements)
-            self.knots[beyond] = mesh[node[beyond] % elements] + node[beyond] // elements * (
-                mesh[-1] - mesh[0]
-            )
+            laps, within = np.divmod(node[beyond], elements)
+            self.knots[beyond] = mesh[within] + laps * (mesh[-1] - mesh[0])
 
     def derivatives(self, x: Array, orders: Collection[float]) -> dict[float, Derivative]:
         """Return the derivatives of several orders at `x`."""
@@ -89,22 +88,18 @@ class Basis:
         whole = ceil(order)
         count = self.degree - whole + 1
         entries = x.size * count * (self.mesh.size - 1)
-        _limits.require(
-            entries, _limits.MATRIX_ENTRIES, "entries in a dense Caputo matrix", "Use fewer elements."
-        )
+        _limits.require_entries(entries, "Use fewer elements, as a Caputo matrix is dense.")
         nodes = spread(self.mesh, gauss(count)[0])
         at_nodes = self.derivatives(nodes, [whole])[whole].reduced.sparse
-        transpose, blocks = np.zeros((self.dimension, x.size)), []
-        # The longest rows come first, so that the memory that they free can serve the rest.
-        for rows in np.array_split(np.arange(x.size), 1 + entries // _BLOCK)[::-1]:
+        transpose, reduced = np.zeros((self.dimension, x.size)), np.empty((x.size, at_nodes.shape[1]))
+        for rows in np.array_split(np.arange(x.size), 1 + entries // _BLOCK):
             elements = max(1, self.mesh[:-1].searchsorted(x[rows].max(initial=self.mesh[0])))
             integral = fractional_integral(self.mesh[: elements + 1], count, x[rows], whole - order)
-            block = integral @ at_nodes[: elements * count, : (elements - 1) * self._repeats + count]
-            blocks.append(np.ascontiguousarray(block))
+            block = reduced[rows] = integral @ at_nodes[: elements * count]
             for weights in reversed(self._difference_weights(whole)):
-                block = -np.diff(block * weights[: block.shape[1]], axis=1, prepend=0, append=0)
-            transpose[: block.shape[1], rows] = block.T
-        return Derivative(Rows.full(transpose.T), Staircase(blocks[::-1]), whole)
+                block = -np.diff(block * weights, axis=1, prepend=0, append=0)
+            transpose[:, rows] = block.T
+        return Derivative(Rows.full(transpose.T), Rows.full(reduced), whole)
 
     def _difference_weights(self, count: int) -> list[Array]:
         """Return the factors that turn differences of coefficients into those of the next derivatives."""
@@ -122,8 +117,6 @@ class Basis:
 
     def differences(self, data: Array, count: int, axis: int = -1) -> Array:
         """Return the B-spline coefficients of the derivative of order `count` along one axis of `data`."""
-        if not count:
-            return self.unwrap(data, axis)
         data = self.unwrap(data, axis).swapaxes(axis, -1)
         for weights in self._difference_weights(count):
             data = (data[..., 1:] - data[..., :-1]) * weights
@@ -162,15 +155,13 @@ class Basis:
         # Repeated knots space the Greville points evenly in an element; move them towards its ends.
         element = self.mesh[1:-1].searchsorted(points, "right")
         start, end = self.mesh[element], self.mesh[element + 1]
-        return np.minimum(
-            start + (end - start) * np.sin(np.pi / 2 * (points - start) / (end - start)) ** 2, end
-        )
+        local = np.sin(np.pi / 2 * (points - start) / (end - start)) ** 2
+        return np.minimum(start + (end - start) * local, end)
 
 
 def _blend(lower: Array, upper: Array) -> Array:
     """Return `lower` plus `upper` shifted one row down: the step from one degree to the next."""
-    result = np.empty((lower.shape[0] + 1, lower.shape[1]))
+    result = np.zeros((lower.shape[0] + 1, lower.shape[1]))
     result[:-1] = lower
-    result[-1] = 0
     result[1:] += upper
     return result

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._checks import Array
 from .polynomials import Lagrange, gauss
-from .rows import Rows
 
 #: A point within this many element widths of an element feels the kernel's singularity there.
 _NEAR = 0.05
@@ -52,14 +51,3 @@ def _away(past_start: Array, points: int, count: int, order: float) -> Array:
     """Integrate each Lagrange polynomial against the kernel, for points so many widths past an element's start."""
     points += count // 2
     return (past_start[..., None] - gauss(points)[0]) ** (order - 1) @ _weighted_basis(count, points)
-
-
-class Staircase:
-    """A matrix kept as blocks of rows, each without the zeros on its right: half the memory of a Caputo matrix."""
-
-    def __init__(self, blocks: list[Array]) -> None:
-        self._blocks = [Rows.full(block) for block in blocks]
-
-    def apply(self, data: Array, axis: int = -1) -> Array:
-        """Multiply along one axis of `data`."""
-        return np.concatenate([b.apply(data.take(np.arange(b.size), axis), axis) for b in self._blocks], axis)

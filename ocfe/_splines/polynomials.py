@@ -1,9 +1,10 @@
 """Gauss rules, and the Bernstein, Legendre and Lagrange polynomials on the reference element [0, 1]."""
 
 from functools import lru_cache
+from math import comb
 
 import numpy as np
-from scipy.special import comb, roots_jacobi, roots_legendre
+from scipy.special import roots_jacobi, roots_legendre
 
 from .._checks import TINY, Array
 
@@ -29,12 +30,8 @@ def bernstein(degree: int, x: Array, start: Array | float = 0.0, end: Array | fl
     powers[1:] = np.array((x - start, end - x)) / (end - start)
     for j in range(2, degree + 1):
         powers[j] *= powers[j - 1]
-    return _binomials(degree) * powers[:, 0] * powers[::-1, 1]
-
-
-@lru_cache(maxsize=64)
-def _binomials(degree: int) -> Array:
-    return comb(degree, np.arange(degree + 1)[:, None]).round()
+    binomials = np.array([comb(degree, j) for j in range(degree + 1)], float)
+    return binomials[:, None] * powers[:, 0] * powers[::-1, 1]
 
 
 def legendre_tail(nodes: Array) -> Array:
