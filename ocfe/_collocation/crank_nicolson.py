@@ -32,12 +32,12 @@ class BackwardEuler(Equations):
         super().__init__(system)
         self.weights = {order: step**-order / gamma(2 - order) for order in system.problem.time_orders}
 
-    def step_from(self, old: Array, memory: dict[float, Array], times: Sequence[float]) -> None:
-        """Set the start of the step, its two times, and the weighted sum of earlier increments in the L1 formula."""
+    def step(self, old: Array, memory: dict[float, Array], times: Sequence[float]) -> Array:
+        """Step from `old` at the first of two times. `memory` is the L1 formula's sum of earlier increments."""
         self._old, self._memory, (self._old_time, self.t) = old, memory, times
+        return self._root()
 
-    def solve(self) -> Array:
-        """Return the coefficients at the new time."""
+    def _root(self) -> Array:
         return newton(self, self._old, 1e-13)
 
     def _rates(self, vector: Array) -> dict[float, Array]:
@@ -59,14 +59,11 @@ class _CrankNicolson(BackwardEuler):
     Equations with no time derivative, the boundary conditions among them, hold at the new time alone.
     """
 
-    _first = True
-
-    def solve(self) -> Array:
+    def _root(self) -> Array:
         try:
             residual, solve = self.solver_at(self._old)
-            if self._first:
+            if self._old_time == self.system.problem.span[0]:
                 self.check()
-                self._first = False
         except Singular:
             raise NewtonFailure("singular", self._old) from None
         return self._old - solve(residual)
@@ -116,8 +113,7 @@ def take_steps(system: System, method: str, steps: int, progress: Progress) -> S
         for order, kernel in kernels.items():
             memory[order] = kernel[steps - 1 - n :] @ increments[:n]
         try:
-            scheme.step_from(vectors[n], memory, list(times[n : n + 2]))
-            vectors[n + 1] = scheme.solve()
+            vectors[n + 1] = scheme.step(vectors[n], memory, list(times[n : n + 2]))
             if not np.isfinite(vectors[n + 1]).all():
                 raise NewtonFailure("nan", vectors[n], "the solution overflows")
         except NewtonFailure as failure:

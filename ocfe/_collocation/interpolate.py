@@ -1,7 +1,7 @@
 """Coefficients from values: how a guess, a start or an earlier solution enters a spline space."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
 
 import numpy as np
 
@@ -57,8 +57,8 @@ def through_points(system: System, unknown: int, values: Array) -> Array:
 
 def sampler(system: System, grids: Sequence[Sequence[Array]]) -> Callable[[Array], list[Array]]:
     """Return the map from a vector, or a stack of them, to the values of each unknown on its own grid."""
-    basis = _once(lambda space, x: space.derivatives(x, [0])[0].matrix)
-    bases = [list(map(basis, own, grid)) for own, grid in zip(system.spaces, grids, strict=True)]
+    pairs = zip(system.spaces, grids, strict=True)
+    bases = [[space.derivatives(x, [0])[0].matrix for space, x in zip(*pair, strict=True)] for pair in pairs]
 
     def sample(vector: Array) -> list[Array]:
         result = system.split(vector)
@@ -74,20 +74,7 @@ def transfer(source: System, target: System) -> Callable[[Array], Array]:
     """Return the map from a vector of one system, or a stack of them, to its interpolant in another."""
     if source is target:
         return lambda vector: vector
-    interpolator = _once(_interpolator)
+    interpolator = cache(_interpolator)  # unknowns often share their spaces
     grids, solvers = zip(*(zip(*map(interpolator, own), strict=True) for own in target.spaces), strict=True)
     sample = sampler(source, grids)
     return lambda vector: target.join(list(map(_coefficients, solvers, sample(vector))))
-
-
-def _once(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return a function that is not called twice on the same objects, which unknowns often share."""
-    known: dict[tuple[int, ...], Any] = {}
-
-    def recall(*arguments: Any) -> Any:
-        key = tuple(map(id, arguments))
-        if key not in known:
-            known[key] = function(*arguments)
-        return known[key]
-
-    return recall

@@ -48,8 +48,8 @@ def eigenpairs(
     if order.size < count:
         where = "" if estimate else " on this space"
         raise ProblemError(f"This problem has only {order.size} eigenvalue(s){where}; count is {count}.")
+    check_answer([(system, found.vectors[order[0]], None)], tol)
     for vector in found.vectors[order]:
-        check_answer([(system, vector, None)], tol) if not modes else None
         peak = _peak(system.solution(vector), system.meshes, tol)
         modes.append(system.solution((vector.view(system.dtype) / peak).view(float), estimate))
     values = found.values[order]  # one that tied with these may have been the only complex one
@@ -73,6 +73,5 @@ def _peak(mode: Solution, meshes: tuple[Array, ...], tol: float) -> complex:
         best = heights[kept].argmax(axis=1)
         places, steps = around[:, kept, best, None], steps[:, kept] / _ZOOM
         missed = min(missed, np.ptp(heights, axis=1).max() / heights.max()) / _ZOOM**2
-    return max(
-        values[:, kept[0], best[0]], key=abs
-    )  # of peaks that are equally high, the first sets the sign
+    # Of peaks that are equally high, the first sets the sign.
+    return max(values[:, kept[0], best[0]], key=abs)

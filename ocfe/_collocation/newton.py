@@ -18,8 +18,6 @@ from .system import System
 #: Far more than a root of multiplicity three needs, where each step gains only a third.
 _ITERATIONS = 100
 _SHORTEST_STEP = 1e-5
-#: A bound on the relative error that rounding in an LU factorisation leaves in the equations.
-_ELIMINATION = 2e-14
 #: While each step is this much shorter than the last, the old Jacobian serves.
 _QUICK = 0.02
 #: Smaller steps are measured by their values: at high degree, rounding shows far sooner in the coefficients.
@@ -128,9 +126,6 @@ class _Iteration:
             if step is None:
                 residual, self._solve = self._equations.solver_at(self.vector)
                 step = -self._solve(residual)
-                if self._equations.amplification() * _ELIMINATION <= self._tol and np.isfinite(step).all():
-                    self.vector = self.vector + step
-                    return True
             size = self._measure(step)
             if size <= self._tol:
                 self.vector = self.vector + step
@@ -183,15 +178,14 @@ class _Iteration:
         A step from zero leaves such an unknown behind, so that its next step dwarfs it and looks like failure.
         """
         system, scale = self._system, self._scale
-        point, correction, has_moved = trial, following - rest, False
+        point, correction = trial, following - rest
         for _ in range(system.problem.count):
             behind = system.magnitudes(correction) > scale
             if not behind.any() or behind.all():
                 break
             point = point + correction
             scale, correction = np.maximum(scale, system.magnitudes(point)), self._next_step(point) - rest
-            has_moved = True
-        if not (has_moved and (system.magnitudes(correction) < scale / 2).all()):
+        if point is trial or not (system.magnitudes(correction) < scale / 2).all():
             return trial, following
         self._scale = scale
         return point, correction + rest

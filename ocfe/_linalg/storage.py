@@ -51,17 +51,13 @@ class Dense:
         self._size, self.entries = size, size**2
 
     def assemble(self, pieces: Sequence[Piece]) -> Array:
-        every = np.arange(self._size)
-        # A piece that fills the matrix can become it, which saves a third of the memory.
-        full = [
-            values
-            for columns, values in pieces
-            if np.array_equal(columns[:, 0], every) and not columns.strides[1]
-        ]
-        total = np.ascontiguousarray(full[0]) if full else np.zeros((self._size, self._size))
-        for columns, values in pieces:
-            if not full or values is not full[0]:
-                np.add.at(total.ravel(), (columns * self._size + every).ravel(), values.ravel())
+        (widest, total), *others = sorted(pieces, key=lambda piece: -len(piece[0]))
+        # A piece that holds the same columns in every row fills the matrix, and becomes it to save memory.
+        if widest.strides[1] or len(widest) < self._size:
+            total, others = np.zeros((self._size, self._size)), list(pieces)
+        total = np.ascontiguousarray(total)
+        for columns, values in others:
+            np.add.at(total.ravel(), (columns * self._size + np.arange(self._size)).ravel(), values.ravel())
         return total
 
 
@@ -83,7 +79,6 @@ class Band:
         self._lower = max(int((self._row_places - first).max()), 0)
         self._upper = max(int((last - self._row_places).max()), 0)
         self._height = 2 * self._lower + self._upper + 1
-        self._places: dict[int, Array] = {}
         self.entries = self._height * first.size
 
     def assemble(self, pieces: Sequence[Piece]) -> Array:
@@ -92,11 +87,8 @@ class Band:
 
     def _place(self, columns: Array) -> Array:
         """Return where the entries of a piece lie in the flattened storage."""
-        if id(columns) not in self._places:
-            placed = columns if self._column_places is None else self._column_places[columns]
-            diagonal = self._row_places + self._lower + self._upper
-            self._places[id(columns)] = placed * (self._height - 1) + diagonal
-        return self._places[id(columns)]
+        placed = columns if self._column_places is None else self._column_places[columns]
+        return placed * (self._height - 1) + (self._row_places + self._lower + self._upper)
 
     def solver(self, matrices: Sequence[Array], weights: Array) -> Solve:
         # End to end, the sums are the band of one block-diagonal matrix.
