@@ -71,8 +71,7 @@ class Pattern:
         touched = [
             self._columns_of(Term(i), part) for i in range(problem.count) for part in range(system.parts)
         ]
-        in_order = problem.count == problem.axes == 1 and not problem.periodic[0]
-        band = Band(touched, None if in_order else _interleave(system))
+        band = Band(touched, _interleave(system))
         return sparse if problem.axes == 2 and band.entries > _WIDEST_BAND else band
 
 

@@ -26,9 +26,8 @@ def sparse_solver(matrix: Any) -> Solve:
 
 def band_solver(band: Array, lower: int, upper: int) -> Solve:
     """Factorise, in place, a matrix whose column j is ``band[j]`` in LAPACK's band storage."""
-    factor, substitute = (
-        (lapack.zgbtrf, lapack.zgbtrs) if band.dtype.kind == "c" else (lapack.dgbtrf, lapack.dgbtrs)
-    )
+    is_complex = band.dtype.kind == "c"
+    factor, substitute = (lapack.zgbtrf, lapack.zgbtrs) if is_complex else (lapack.dgbtrf, lapack.dgbtrs)
     lu, pivots, info = factor(band.T, lower, upper, overwrite_ab=True)
     if info:
         raise Singular

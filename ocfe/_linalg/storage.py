@@ -64,18 +64,14 @@ class Dense:
 class Band:
     """LAPACK's band storage, for matrices whose rows touch the columns in the arrays of `pattern`.
 
-    If `column_places` reorders the columns, the rows are sorted to follow them.
+    `column_places` reorders the columns, and the rows are sorted to follow them.
     """
 
-    def __init__(self, pattern: Sequence[Array], column_places: Array | None = None) -> None:
-        self._column_places, self._row_order = column_places, None
-        pattern = [columns if column_places is None else column_places[columns] for columns in pattern]
-        first = reduce(np.minimum, [columns.min(axis=0) for columns in pattern])
-        last = reduce(np.maximum, [columns.max(axis=0) for columns in pattern])
-        self._row_places = np.arange(first.size)
-        if column_places is not None:
-            self._row_order = np.argsort(first + last, kind="stable")
-            self._row_places[self._row_order] = np.arange(first.size)
+    def __init__(self, pattern: Sequence[Array], column_places: Array) -> None:
+        placed = column_places[np.concatenate(pattern)]
+        first, last = placed.min(axis=0), placed.max(axis=0)
+        self._column_places, self._row_order = column_places, np.argsort(first + last, kind="stable")
+        self._row_places = np.argsort(self._row_order)
         self._lower = max(int((self._row_places - first).max()), 0)
         self._upper = max(int((last - self._row_places).max()), 0)
         self._height = 2 * self._lower + self._upper + 1
@@ -87,14 +83,12 @@ class Band:
 
     def _place(self, columns: Array) -> Array:
         """Return where the entries of a piece lie in the flattened storage."""
-        placed = columns if self._column_places is None else self._column_places[columns]
-        return placed * (self._height - 1) + (self._row_places + self._lower + self._upper)
+        diagonal = self._row_places + self._lower + self._upper
+        return (self._column_places * (self._height - 1)).take(columns) + diagonal
 
     def solver(self, matrices: Sequence[Array], weights: Array) -> Solve:
         # End to end, the sums are the band of one block-diagonal matrix.
         sums = weights @ np.array(matrices, weights.dtype) if len(matrices) > 1 else matrices[0]
         solve = band_solver(sums.reshape(-1, self._height), self._lower, self._upper)
         rows, columns = self._row_order, self._column_places
-        if rows is None or columns is None:
-            return lambda stack: solve(stack.ravel()).reshape(stack.shape)
         return lambda stack: solve(stack.take(rows, 1).ravel()).reshape(stack.shape).take(columns, 1)
