@@ -43,7 +43,7 @@ def widen(search: Search) -> State | None:
     starts = ((level, attempt(level, None)) for level in _LEVELS)
     level, state = next((start for start in starts if start[1]), (0.0, None))
     stride, failures = 1.0, 0
-    while state and level > 0 and stride > _AT_A_FOLD and failures < _FAILURES[search.problem.axes]:
+    while state and level > 0 and stride > _AT_A_FOLD and failures < _FAILURES[problem.axes]:
         if following := attempt(max(level - stride, 0.0), state):
             state, level, stride = following, max(level - stride, 0.0), min(_LONGER * stride, 1.0)
         else:
@@ -57,9 +57,8 @@ def relax(search: Search) -> State | None:
         return None
     state, rate, failures = None, _FIRST_RATE, 0
     while failures < _FAILURES[search.problem.axes]:
-        if following := _attempt(
-            Search(search.mesher, search.tolerance, partial(_Relaxed, rate=rate)), state
-        ):
+        relaxed = Search(search.mesher, search.tolerance, partial(_Relaxed, rate=rate))
+        if following := _attempt(relaxed, state):
             if rate == 0:
                 return following
             state, rate = following, rate / 2 if rate > _LEAST_RATE else 0.0
@@ -71,11 +70,9 @@ def relax(search: Search) -> State | None:
 def _attempt(search: Search, earlier: State | None) -> State | None:
     """Return a rough solution, from an earlier one and on a mesh like its own, or None."""
     mesher = search.mesher
-    meshes = (
-        mesher.coarsen(earlier.system.meshes, mesher.errors(*earlier), _ROUGHLY)
-        if earlier
-        else mesher.first()
-    )
+    meshes = earlier.system.meshes if earlier else mesher.first()
+    if earlier:
+        meshes = mesher.coarsen(meshes, mesher.errors(*earlier), _ROUGHLY)
     try:
         return search.resolve(meshes, earlier, _ROUGHLY, patient=False)[0]
     except (NewtonFailure, Spreading, Unresolvable):

@@ -101,7 +101,7 @@ class _Modes(Search):
             return self.confirm(*self.resolve(meshes, None, self.target))[1]
         except Unresolvable as place:  # a root at an end other than 0 harms the eigenvalues far less
             self.solve_on(self.mesher.finer(self.spectra[-1].system), None, self.target)
-            in_values, in_modes = _differences(self.spectra[0], self.spectra[1], self.target)
+            in_values, in_modes = self._differences()
             if not (in_values <= self.target and in_modes <= np.sqrt(self.target)):
                 raise
             if in_modes > self.target:
@@ -120,29 +120,29 @@ class _Modes(Search):
         return State(found.system, found.vectors / sizes[:, None], scale)
 
     def difference(self, coarse: State, fine: State) -> float:
-        return max(_differences(self.spectra[0], self.spectra[1], self.target))
+        return max(self._differences())
 
     def rounding(self, state: State) -> float:
-        return 0.0
+        return 0.0  # unknown for a spectrum, so only setbacks end its search
 
+    def _differences(self) -> tuple[float, float]:
+        """Return the largest difference of an eigenvalue, and of a mode from the span of those in its cluster.
 
-def _differences(coarse: Spectrum, fine: Spectrum, target: float) -> tuple[float, float]:
-    """Return the largest difference of an eigenvalue, and of a mode from the span of those in its cluster.
-
-    The first is magnified if need be, so that it is within `target` only if the eigenvalues recur.
-    """
-    if fine.values.size != coarse.values.size:
-        return 1.0, 1.0
-    gaps, shown = np.abs(fine.values[:, None] - coarse.values), len(fine.system.problem.names)
-    scale, differences = coarse.scale(), [ROUNDING]
-    grids = [fine.system.grid] * scale.size
-    new, old = (
-        np.stack(sampler(s.system, grids)(s.vectors[: len(gaps)])[:shown], -1) / scale[:shown]
-        for s in (fine, coarse)
-    )
-    for mode, own in zip(new.reshape(len(new), -1), gaps, strict=True):
-        span = old[own <= own.min() + fine.width].reshape(-1, mode.size).T
-        misfit = mode - span @ np.linalg.lstsq(span, mode)[0]
-        differences.append(np.abs(misfit).max() / np.abs(mode).max())
-    moved = np.max([gaps.min(axis=0), gaps.min(axis=1)]) / fine.unit
-    return float(moved * max(target / RECURS, 1)), float(np.max(differences))
+        The first is magnified if need be, so that it is within the target only if the eigenvalues recur.
+        """
+        (coarse, fine), target = self.spectra, self.target
+        if fine.values.size != coarse.values.size:
+            return 1.0, 1.0
+        gaps, shown = np.abs(fine.values[:, None] - coarse.values), len(fine.system.problem.names)
+        scale, differences = coarse.scale(), [ROUNDING]
+        grids = [fine.system.grid] * scale.size
+        new, old = (
+            np.stack(sampler(s.system, grids)(s.vectors[: len(gaps)])[:shown], -1) / scale[:shown]
+            for s in (fine, coarse)
+        )
+        for mode, own in zip(new.reshape(len(new), -1), gaps, strict=True):
+            span = old[own <= own.min() + fine.width].reshape(-1, mode.size).T
+            misfit = mode - span @ np.linalg.lstsq(span, mode)[0]
+            differences.append(np.abs(misfit).max() / np.abs(mode).max())
+        moved = np.max([gaps.min(axis=0), gaps.min(axis=1)]) / fine.unit
+        return float(moved * max(target / RECURS, 1)), float(np.max(differences))

@@ -56,12 +56,9 @@ def _turned(problem: Problem) -> Problem | None:
     equation, ends = problem.equation, problem.breaks[0]
     if list(problem.sides) != ["left"] or problem.count > len(problem.names) or equation.inner:
         return None
-    beyond = any(term.x >= max(problem.orders[term.unknown], 1) for term in problem.sides["left"].terms)
-    if (
-        beyond
-        or max(problem.orders) > HIGHEST[2]
-        or any(not problem.orders[t.unknown] for t in set().union(*problem.sides["left"].uses))
-    ):
+    left, orders = problem.sides["left"], problem.orders
+    beyond = any(term.x >= max(orders[term.unknown], 1) for term in left.terms)
+    if beyond or max(orders) > HIGHEST[2] or any(not orders[t.unknown] for t in set().union(*left.uses)):
         return None
     system, vector = fit_polynomials(problem, [0.0] * problem.count)
     residual, slopes = system.linearise(vector)
@@ -79,12 +76,10 @@ def _turned(problem: Problem) -> Problem | None:
     )
     values = [equation.trial[Term(i)] for i in range(problem.count)]
     places = np.linspace(0.1, 0.9, values[0].size)
-    in_time = examine(
-        equation.written._replace(turned=True), [places, *equation.place], values, [_POINT.mesh]
-    )
+    written = equation.written._replace(turned=True)
     return replace(
         problem,
-        equation=in_time,
+        equation=examine(written, [places, *equation.place], values, [_POINT.mesh]),
         sides={},
         breaks=[_POINT.mesh],
         times=ends,

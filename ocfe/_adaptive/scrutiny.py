@@ -33,14 +33,11 @@ def check_singular_ends(
         if not slopes or problem.fractional or np.diff(mesh)[end] > widest * np.ptp(mesh):
             continue
         values = system.terms(vector, system.at_rest(vector))
-        inside = system.grid[axis].searchsorted(mesh[-2 if end else 1])  # just past the last element
+        past = system.grid[axis].searchsorted(mesh[-2 if end else 1])  # just past the last element
+        inside = min(past, system.grid[axis].size - 2)
         for term in slopes:
-            at_end, near = (
-                values[term].take(i, axis) for i in (end, min(inside, system.grid[axis].size - 2))
-            )
-            matters = (
-                np.abs(at_end) * (mesh[-1] - mesh[0]) ** term[1 + axis] > _MARGIN * allowed[term.unknown]
-            )
+            at_end, near = values[term].take(end, axis), values[term].take(inside, axis)
+            matters = np.abs(at_end) * np.ptp(mesh) ** term[1 + axis] > _MARGIN * allowed[term.unknown]
             detached = np.abs(at_end - near) > _DETACHED * np.abs(at_end)
             if np.mean(matters & detached) > 0.5 and _is_singular(system, values, t, axis, end):
                 raise ProblemError(
@@ -60,8 +57,7 @@ def _is_singular(system: System, values: dict[Term, Array], t: float | None, axi
     for term in problem.equation.terms:
         size = sum(np.abs(output.slopes.get((term, 0), 0.0)) for output in outputs) + np.zeros(on_end.size)
         leads = 0 < ceil(term[1 + axis]) == problem.orders[term.unknown]
-        if not np.isfinite(size[on_end]).all() or size[on_end].max() * _VANISHED > size[~on_end].max() > 0:
-            return True
-        if leads and size[on_end].max() < _VANISHED * size[~on_end].max():
+        edge, middle = size[on_end].max(), size[~on_end].max()
+        if not np.isfinite(edge) or edge * _VANISHED > middle > 0 or (leads and edge < _VANISHED * middle):
             return True
     return False

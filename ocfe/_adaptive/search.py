@@ -110,11 +110,11 @@ class Search:
                 level = worst(errors) * tightened(target, estimate)
             else:
                 level, setbacks = 0.0, setbacks + 1
-            best, meshes = min(best, estimate), state.system.meshes
+            best, old = min(best, estimate), state.system.meshes
             # Where rounding holds the error up, a later mesh could agree only by chance.
             if setbacks > _SETBACKS or (not level and self.rounding(fine) > target):
                 raise Stagnant(best)
-            meshes = mesher.refine(meshes, errors, level) if level else mesher.halve(meshes)
+            meshes = mesher.refine(old, errors, level) if level else mesher.halve(old)
             state, errors = self.resolve(meshes, fine, target)
 
     def solve_on(self, system: System, earlier: State | None, target: float) -> State:

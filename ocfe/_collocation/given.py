@@ -49,16 +49,14 @@ def given_system(problem: Problem, spaces: list[Basis], points: Any) -> System:
         raise ProblemError("On a rectangle, points is a pair of arrays: one for x and one for y.")
     checked = []
     for space, given in zip(spaces, points if problem.axes == 2 else [points], strict=True):
-        x = increasing(
-            np.sort(inside(given, "points", space.mesh[0], space.mesh[-1]), axis=None), "points", 1
-        )
+        x = np.sort(inside(given, "points", space.mesh[0], space.mesh[-1]), axis=None)
+        checked.append(increasing(x, "points", 1))
         needed = space.dimension - (0 if space.periodic else max(problem.orders))
         if x.size != needed:
             raise ProblemError(
                 f"This equation on this space needs {needed} collocation points, given as values of the "
                 f"coordinate over the whole domain; got {x.size}."
             )
-        checked.append(x)
     return System(problem, spaces, checked)
 
 

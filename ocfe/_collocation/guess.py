@@ -32,12 +32,8 @@ def first_guess(system: System) -> Array:
     if problem.linear:
         return np.zeros(system.size)
     # Zero is a poor start where the equation divides by the unknown, takes its logarithm or looks it up in a table.
-    count = len(problem.names)
-    for levels in (
-        [0.0] * count,
-        [1.0] * count,
-        [problem.equation.trial[Term(i)][0].real for i in range(count)],
-    ):
+    trials = [problem.equation.trial[Term(i)][0].real for i in range(len(problem.names))]
+    for levels in ([0.0] * len(trials), [1.0] * len(trials), trials):
         small, vector = fit_polynomials(problem, levels)
         if problem.parameters and not problem.periodic[0]:
             small, vector = _fit_equation(small, vector)

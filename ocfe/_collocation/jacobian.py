@@ -57,9 +57,7 @@ class Jacobian:
     def same_as(self, slopes: Slopes) -> bool:
         """Tell whether other slopes give this very matrix."""
         own = self.slopes
-        return slopes is own or (
-            slopes.keys() == own.keys() and all((slopes[k] == own[k]).all() for k in own)
-        )
+        return slopes.keys() == own.keys() and all((slopes[key] == own[key]).all() for key in own)
 
     def _row_sizes(self, scale: Array) -> Array:
         """Return the size of each row, given the magnitude of each unknown."""

@@ -99,11 +99,11 @@ def newton(
     """Return a root, to `tol` of each unknown's magnitude plus `atol`, or to `enough` if rounding stops it short."""
     iteration = _Iteration(equations, vector, tol, atol)
     try:
-        converged = iteration.run(enough)
+        equations.shortfall = iteration.run()
         equations.check()
     except Singular:
         raise NewtonFailure("singular", iteration.vector) from None
-    if not converged:
+    if not equations.shortfall <= enough:
         raise NewtonFailure("stalled", iteration.vector)
     return iteration.vector
 
@@ -118,9 +118,9 @@ class _Iteration:
         guarded = not problem.span and any(function.has_poles for function in problem.functions)
         self._signs = self._with_signs(vector)[1] if guarded else []
 
-    def run(self, enough: float) -> bool:
-        """Iterate until a step is within the tolerance, or none makes progress; tell whether that is a root."""
-        step, self._equations.shortfall = None, 0.0
+    def run(self) -> float:
+        """Iterate until a step is within the tolerance, and return 0; or none makes progress, and return its size."""
+        step = None
         for _ in range(_ITERATIONS):
             fresh = step is None
             if step is None:
@@ -129,7 +129,7 @@ class _Iteration:
             size = self._measure(step)
             if size <= self._tol:
                 self.vector = self.vector + step
-                return True
+                return 0.0
             if (following := self._advance(step)) is not None:
                 quick = self._damping == 1 and self._norm(following) <= _QUICK * self._norm(step)
                 step, self._damping = following if quick else None, min(1.0, 4 * self._damping)
@@ -137,8 +137,7 @@ class _Iteration:
                 break
             else:
                 step, self._damping = None, 1.0
-        self._equations.shortfall = size
-        return size <= enough
+        return size
 
     def _measure(self, step: Array) -> float:
         """Return the relative size of a step, and choose the norm in which to judge progress from it."""
@@ -150,10 +149,9 @@ class _Iteration:
         return self._norm(step) if self._by_values else size
 
     def _norm(self, change: Array) -> float:
-        system = self._system
         if self._by_values:
-            return (system.sizes(change) / self._scale).max()
-        return float(np.linalg.norm(change / self._scale.repeat(system.lengths)))
+            return (self._system.sizes(change) / self._scale).max()
+        return float(np.linalg.norm(change / self._scale.repeat(self._system.lengths)))
 
     def _advance(self, step: Array) -> Array | None:
         """Move along a step, shortened until the next is shorter still; return that next step, or None."""

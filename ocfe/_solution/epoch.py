@@ -34,9 +34,8 @@ class Epoch(NamedTuple):
         step = self.edges[1:-1].searchsorted(elapsed)
         local = (elapsed - self.edges[step]) / (self.edges[step + 1] - self.edges[step])
         degree = self.basis.nodes.size - 1
-        return Rows(
-            step * degree + np.arange(degree + 1)[:, None], self.basis(local).T, len(self.coefficients[0])
-        )
+        stored = step * degree + np.arange(degree + 1)[:, None]
+        return Rows(stored, self.basis(local).T, len(self.coefficients[0]))
 
     def at(self, elapsed: Array) -> "Epoch":
         """Return the steady state at one time."""

@@ -47,8 +47,9 @@ class Solution:
         parameters: dict[str, Any] | None = None,
     ) -> None:
         self._epochs, self._names, self._span = epochs, names, span
-        self._bounds = [(float(space.mesh[0]), float(space.mesh[-1])) for space in epochs[0].spaces[0]]
-        self._coordinates = ["x", "y"][: len(self._bounds)] + ["t"] * (span is not None)
+        ends = [(float(space.mesh[0]), float(space.mesh[-1])) for space in epochs[0].spaces[0]]
+        #: The first and last value of each coordinate, by its name.
+        self._bounds = dict(zip("xy", ends)) | ({"t": span} if span else {})
         self.error_estimate = error_estimate
         self.parameters = parameters or {}
 
@@ -67,21 +68,14 @@ class Solution:
         ndarray or scalar
             The values, in the broadcast shape. A system adds a leading axis for its unknowns.
         """
-        if len(coordinates) != len(self._coordinates):
-            raise ProblemError(
-                f"This solution takes ({', '.join(self._coordinates)}); got {len(coordinates)} value(s)."
-            )
-        axes = len(self._bounds)
+        names, axes = list(self._bounds), len(self._epochs[0].spaces[0])
+        if len(coordinates) != len(names):
+            raise ProblemError(f"This solution takes ({', '.join(names)}); got {len(coordinates)} value(s).")
         given = np.ravel(nu).tolist() if np.ndim(nu) else [nu] * (axes if nu == 0 else 1)
         if len(given) != axes:
-            raise ProblemError(
-                f"nu must give an order for each of {', '.join(self._coordinates[:axes])}; got {nu!r}."
-            )
+            raise ProblemError(f"nu must give an order for each of {', '.join(names[:axes])}; got {nu!r}.")
         orders = [whole_number(order, "nu", 0) for order in given]
-        bounds = self._bounds + ([self._span] if self._span else [])
-        points = [
-            inside(c, n, *ends) for c, n, ends in zip(coordinates, self._coordinates, bounds, strict=True)
-        ]
+        points = [inside(c, name, *self._bounds[name]) for c, name in zip(coordinates, names, strict=True)]
         if self._span:
             points[-1] = np.asarray(points[-1] - self._span[0])
         with _limits.refusing("Evaluate the solution at fewer points at a time."):
@@ -108,10 +102,8 @@ class Solution:
             for epoch, chosen in self._by_epoch(distinct[-1]):
                 grid[..., chosen] = epoch.on_grid([*distinct[:-1], distinct[-1][chosen]], orders)
             return grid[:, *(place.reshape(p.shape) for place, p in zip(places, points, strict=True))]
-        flat, result = (
-            [np.broadcast_to(p, shape).ravel() for p in points],
-            np.empty((count, prod(shape)), dtype),
-        )
+        flat = [np.broadcast_to(p, shape).ravel() for p in points]
+        result = np.empty((count, prod(shape)), dtype)
         for epoch, chosen in self._by_epoch(flat[-1]):
             result[:, chosen] = epoch.scattered([p[chosen] for p in flat], orders)
         return result.reshape(-1, *shape)
@@ -199,23 +191,21 @@ class Solution:
         """
         from .plot import curves, maps
 
-        if len(self._coordinates) == 1:
+        if len(self._bounds) == 1:
             return curves(self, self._names, self.mesh, ax)
         if self._span is None:
             return maps(self, self._names, self.mesh, "y", ax)
-        if len(self._bounds) == 1:
+        if "y" not in self._bounds:
             return maps(self, self._names, (self.mesh, np.array(self._span)), "t", ax)
         last = self.at(self._span[1])
         return maps(last, self._names, last.mesh, "y", ax, f" at t = {self._span[1]:g}")
 
     def __repr__(self) -> str:
-        bounds = self._bounds + ([self._span] if self._span else [])
-        parts = [f"{name} in [{a:g}, {b:g}]" for name, (a, b) in zip(self._coordinates, bounds, strict=True)]
+        parts = [f"{name} in [{a:g}, {b:g}]" for name, (a, b) in self._bounds.items()]
         parts += [f"degree {self.degree}", f"{self.unknowns:,} unknowns"]
         if self.times is not None:
             parts.append(f"{self.times.size - 1:,} steps")
         parts += [f"{name} = {value:.8g}" for name, value in self.parameters.items()]
-        parts.append(
-            "error not estimated" if self.error_estimate is None else f"error about {self.error_estimate:.0e}"
-        )
+        error = self.error_estimate
+        parts.append("error not estimated" if error is None else f"error about {error:.0e}")
         return f"<Solution {', '.join(self._names)}: {', '.join(parts)}>"

@@ -19,12 +19,6 @@ def _lagrange(count: int) -> Lagrange:
     return Lagrange(gauss(count)[0])
 
 
-@lru_cache(maxsize=256)
-def _weighted_basis(count: int, points: int) -> Array:
-    nodes, weights = gauss(points)
-    return weights[:, None] * _lagrange(count)(nodes)
-
-
 def fractional_integral(mesh: Array, count: int, x: Array, order: float) -> Array:
     """Return the matrix of the Riemann-Liouville integral of a piecewise polynomial, for 0 < order < 1.
 
@@ -49,5 +43,5 @@ def fractional_integral(mesh: Array, count: int, x: Array, order: float) -> Arra
 
 def _away(past_start: Array, points: int, count: int, order: float) -> Array:
     """Integrate each Lagrange polynomial against the kernel, for points so many widths past an element's start."""
-    points += count // 2
-    return (past_start[..., None] - gauss(points)[0]) ** (order - 1) @ _weighted_basis(count, points)
+    nodes, weights = gauss(points + count // 2)
+    return (past_start[..., None] - nodes) ** (order - 1) @ (weights[:, None] * _lagrange(count)(nodes))

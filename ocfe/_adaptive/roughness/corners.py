@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Array
 from ..._errors import warn
 from ..._problem.problem import Problem
-from ..._problem.terms import SIDES, Term
+from ..._problem.terms import SIDES
 from .scan import cells
 from .survey import between
 
@@ -42,13 +42,10 @@ class Corners:
         edge = np.full(places.size, fixed[axis][end])
         xs, ys = (places, edge) if axis else (edge, places)
         points = [xs + shifts, ys] if axis else [xs, ys + shifts]
-        zeros: dict[Term, Array] = dict.fromkeys(
-            condition.terms, np.zeros(places.size, complex if condition.is_complex else float)
-        )
-        times = (
-            [[t] for t in np.union1d(between(fixed[-1]), cells(fixed[-1], _TIMES))] if problem.span else [[]]
-        )
-        outputs = zip(*(condition.linearise(points + t, zeros) for t in times), strict=True)
+        zeros = dict.fromkeys(condition.terms, np.zeros(xs.size, complex if condition.is_complex else float))
+        times = np.union1d(between(fixed[-1]), cells(fixed[-1], _TIMES)) if problem.span else np.empty(0)
+        calls = [[*points, t] for t in times] or [points]
+        outputs = zip(*(condition.linearise(call, zeros) for call in calls), strict=True)
         for (term, *others), duals in zip(condition.uses, outputs, strict=True):
             if not others and not any(term[1:]):
                 values = np.array([-dual.value / dual.slopes.get((term, 0), np.nan) for dual in duals])
@@ -56,18 +53,15 @@ class Corners:
                     yield x, y, term.unknown, column
 
     def _noticeable(self, units: Array) -> list[tuple[float, float]]:
-        return sorted(
-            {(x, y) for (x, y, i), size in self._jumps.items() if size > _NEGLIGIBLE * self._tol * units[i]}
-        )
+        least = _NEGLIGIBLE * self._tol * units
+        return sorted({(x, y) for (x, y, unknown), size in self._jumps.items() if size > least[unknown]})
 
     def weight(self, grid: Sequence[Array], units: Array) -> Array | float:
         """Return how much an error counts at each point of a grid."""
         weight: Array | float = 1.0
-        for place in self._noticeable(units):
-            x, y = (
-                (points - c) / length for points, c, length in zip(grid, place, self._lengths, strict=True)
-            )
-            weight = np.minimum(weight, (np.hypot(x[:, None], y) / _RADIUS) ** 4)
+        for x, y in self._noticeable(units):
+            distance = np.hypot((grid[0][:, None] - x) / self._lengths[0], (grid[1] - y) / self._lengths[1])
+            weight = np.minimum(weight, (distance / _RADIUS) ** 4)
         return weight
 
     def warn(self, units: Array) -> None:
