@@ -3,8 +3,6 @@
 For a linear equation it is the thesis's matrix (2.21), and its entries are the sums (2.22) of slopes times tables.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -59,9 +57,7 @@ class Jacobian:
     def same_as(self, slopes: Slopes) -> bool:
         """Tell whether other slopes give this very matrix."""
         own = self.slopes
-        return slopes is own or (
-            slopes.keys() == own.keys() and all((slopes[k] == own[k]).all() for k in own)
-        )
+        return slopes.keys() == own.keys() and all((slopes[key] == own[key]).all() for key in own)
 
     def _row_sizes(self, scale: Array) -> Array:
         """Return the size of each row, given the magnitude of each unknown."""

@@ -3,8 +3,6 @@
 For a linear problem its first step is the thesis's solve (2.20), and the next only polishes away rounding errors.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -20,8 +18,6 @@ from .system import System
 #: Far more than a root of multiplicity three needs, where each step gains only a third.
 _ITERATIONS = 100
 _SHORTEST_STEP = 1e-5
-#: A bound on the relative error that rounding in an LU factorisation leaves in the equations.
-_ELIMINATION = 2e-14
 #: While each step is this much shorter than the last, the old Jacobian serves.
 _QUICK = 0.02
 #: Smaller steps are measured by their values: at high degree, rounding shows far sooner in the coefficients.
@@ -34,7 +30,6 @@ class NewtonFailure(Exception):
     def __init__(self, cause: str, vector: Array, detail: str = "") -> None:
         super().__init__(cause)
         self.cause, self.vector, self.detail = cause, vector, detail
-        self.solution: Any = None
 
 
 class Equations:
@@ -104,11 +99,11 @@ def newton(
     """Return a root, to `tol` of each unknown's magnitude plus `atol`, or to `enough` if rounding stops it short."""
     iteration = _Iteration(equations, vector, tol, atol)
     try:
-        converged = iteration.run(enough)
+        equations.shortfall = iteration.run()
         equations.check()
     except Singular:
         raise NewtonFailure("singular", iteration.vector) from None
-    if not converged:
+    if not equations.shortfall <= enough:
         raise NewtonFailure("stalled", iteration.vector)
     return iteration.vector
 
@@ -123,21 +118,18 @@ class _Iteration:
         guarded = not problem.span and any(function.has_poles for function in problem.functions)
         self._signs = self._with_signs(vector)[1] if guarded else []
 
-    def run(self, enough: float) -> bool:
-        """Iterate until a step is within the tolerance, or none makes progress; tell whether that is a root."""
-        step, self._equations.shortfall = None, 0.0
+    def run(self) -> float:
+        """Iterate until a step is within the tolerance, and return 0; or none makes progress, and return its size."""
+        step = None
         for _ in range(_ITERATIONS):
             fresh = step is None
             if step is None:
                 residual, self._solve = self._equations.solver_at(self.vector)
                 step = -self._solve(residual)
-                if self._equations.amplification() * _ELIMINATION <= self._tol and np.isfinite(step).all():
-                    self.vector = self.vector + step
-                    return True
             size = self._measure(step)
             if size <= self._tol:
                 self.vector = self.vector + step
-                return True
+                return 0.0
             if (following := self._advance(step)) is not None:
                 quick = self._damping == 1 and self._norm(following) <= _QUICK * self._norm(step)
                 step, self._damping = following if quick else None, min(1.0, 4 * self._damping)
@@ -145,8 +137,7 @@ class _Iteration:
                 break
             else:
                 step, self._damping = None, 1.0
-        self._equations.shortfall = size
-        return size <= enough
+        return size
 
     def _measure(self, step: Array) -> float:
         """Return the relative size of a step, and choose the norm in which to judge progress from it."""
@@ -158,10 +149,9 @@ class _Iteration:
         return self._norm(step) if self._by_values else size
 
     def _norm(self, change: Array) -> float:
-        system = self._system
         if self._by_values:
-            return (system.sizes(change) / self._scale).max()
-        return float(np.linalg.norm(change / self._scale.repeat(system.lengths)))
+            return (self._system.sizes(change) / self._scale).max()
+        return float(np.linalg.norm(change / self._scale.repeat(self._system.lengths)))
 
     def _advance(self, step: Array) -> Array | None:
         """Move along a step, shortened until the next is shorter still; return that next step, or None."""
@@ -186,15 +176,14 @@ class _Iteration:
         A step from zero leaves such an unknown behind, so that its next step dwarfs it and looks like failure.
         """
         system, scale = self._system, self._scale
-        point, correction, has_moved = trial, following - rest, False
+        point, correction = trial, following - rest
         for _ in range(system.problem.count):
             behind = system.magnitudes(correction) > scale
             if not behind.any() or behind.all():
                 break
             point = point + correction
             scale, correction = np.maximum(scale, system.magnitudes(point)), self._next_step(point) - rest
-            has_moved = True
-        if not (has_moved and (system.magnitudes(correction) < scale / 2).all()):
+        if point is trial or not (system.magnitudes(correction) < scale / 2).all():
             return trial, following
         self._scale = scale
         return point, correction + rest

@@ -3,8 +3,6 @@
 A row touches only the B-splines that are alive at its point, so on an interval the matrix is a band.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from math import prod
 
@@ -48,12 +46,7 @@ class Pattern:
     def _columns_of(self, term: Term, part: int) -> Array:
         system, key = self.system, (term.unknown, part, bool(term.x % 1))
         if key not in self._columns:
-            _limits.require(
-                self._width * system.row_count * system.parts,
-                _limits.MATRIX_ENTRIES,
-                "matrix entries",
-                _ADVICE,
-            )
+            _limits.require_entries(self._width * system.row_count * system.parts, _ADVICE)
             shape = system.shapes[term.unknown]
             along = [self._at_rows(d.matrix.columns, axis) for axis, d in enumerate(system.derivatives[term])]
             columns = along[0] if len(shape) == 1 else outer(np.add, [along[0] * shape[1], along[1]])
@@ -78,8 +71,7 @@ class Pattern:
         touched = [
             self._columns_of(Term(i), part) for i in range(problem.count) for part in range(system.parts)
         ]
-        in_order = problem.count == problem.axes == 1 and not problem.periodic[0]
-        band = Band(touched, None if in_order else _interleave(system))
+        band = Band(touched, _interleave(system))
         return sparse if problem.axes == 2 and band.entries > _WIDEST_BAND else band
 
 

@@ -1,7 +1,5 @@
 """The coefficients of a solution on one mesh, and their values at given points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import prod
 from typing import Any, NamedTuple
@@ -36,11 +34,10 @@ class Epoch(NamedTuple):
         step = self.edges[1:-1].searchsorted(elapsed)
         local = (elapsed - self.edges[step]) / (self.edges[step + 1] - self.edges[step])
         degree = self.basis.nodes.size - 1
-        return Rows(
-            step * degree + np.arange(degree + 1)[:, None], self.basis(local).T, len(self.coefficients[0])
-        )
+        stored = step * degree + np.arange(degree + 1)[:, None]
+        return Rows(stored, self.basis(local).T, len(self.coefficients[0]))
 
-    def at(self, elapsed: Array) -> Epoch:
+    def at(self, elapsed: Array) -> "Epoch":
         """Return the steady state at one time."""
         rows = self._in_time(elapsed)
         weights, stored = rows.values[:, 0], rows.columns[:, 0]

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._checks import Array
 from .polynomials import Lagrange, gauss
-from .rows import Rows
 
 #: A point within this many element widths of an element feels the kernel's singularity there.
 _NEAR = 0.05
@@ -18,12 +17,6 @@ _FAR, _MANY, _FEW = 10.0, 42, 6
 @lru_cache(maxsize=64)
 def _lagrange(count: int) -> Lagrange:
     return Lagrange(gauss(count)[0])
-
-
-@lru_cache(maxsize=256)
-def _weighted_basis(count: int, points: int) -> Array:
-    nodes, weights = gauss(points)
-    return weights[:, None] * _lagrange(count)(nodes)
 
 
 def fractional_integral(mesh: Array, count: int, x: Array, order: float) -> Array:
@@ -50,16 +43,5 @@ def fractional_integral(mesh: Array, count: int, x: Array, order: float) -> Arra
 
 def _away(past_start: Array, points: int, count: int, order: float) -> Array:
     """Integrate each Lagrange polynomial against the kernel, for points so many widths past an element's start."""
-    points += count // 2
-    return (past_start[..., None] - gauss(points)[0]) ** (order - 1) @ _weighted_basis(count, points)
-
-
-class Staircase:
-    """A matrix kept as blocks of rows, each without the zeros on its right: half the memory of a Caputo matrix."""
-
-    def __init__(self, blocks: list[Array]) -> None:
-        self._blocks = [Rows.full(block) for block in blocks]
-
-    def apply(self, data: Array, axis: int = -1) -> Array:
-        """Multiply along one axis of `data`."""
-        return np.concatenate([b.apply(data.take(np.arange(b.size), axis), axis) for b in self._blocks], axis)
+    nodes, weights = gauss(points + count // 2)
+    return (past_start[..., None] - nodes) ** (order - 1) @ (weights[:, None] * _lagrange(count)(nodes))
