@@ -11,6 +11,7 @@ from .._collocation.guess import first_guess, hold_parameters
 from .._collocation.interpolate import sampler, transfer
 from .._collocation.newton import Equations, NewtonFailure, newton
 from .._collocation.system import System
+from .._linalg.lu import Singular
 from .._solution.solution import Solution
 from .mesh import Errors, Mesher, worst
 from .scrutiny import check_singular_ends
@@ -150,5 +151,8 @@ class Search:
         system, vector, units = state
         terms, slopes = system.terms(vector, None), system.linearise(vector)[1]
         parts = [np.abs(slope * terms[term][*system.row_points]) for (term, _), slope in slopes.items()]
-        change = Equations(system).solver_at(vector)[1](ROUNDING * np.sum(parts, axis=0))
+        try:
+            change = Equations(system).solver_at(vector)[1](ROUNDING * np.sum(parts, axis=0))
+        except Singular:
+            return np.inf
         return float((system.sizes(change) / units)[: system.problem.stated].max())

@@ -47,11 +47,12 @@ def check_answer(states: Sequence[State], tol: float, solution: Any = None) -> N
     """Refuse a solution, given by some states, that leaves a function's domain or that rests on a misreading."""
     check_defined(states, tol, solution)
     equation = states[0][0].problem.equation
-    for unknown in () if equation.linear or equation.is_complex else range(len(states[0][0].problem.names)):
-        _check_sampling(states, unknown)
     for system, vector, t in states[:: -1 - len(states) // _STATES] if equation.rough else states[-1:]:
         for axis in {equation.inner[i].index(1) for i in equation.levels}:
             _check_reading(system, vector, t, axis)
+    if not (equation.linear or equation.is_complex):
+        for unknown, name in enumerate(states[0][0].problem.names):
+            _check_sampling(states[:: 1 + len(states) // _STATES], Term(unknown), name)
 
 
 @contextmanager
@@ -101,34 +102,20 @@ def _explain(margin: Margin, problem: Problem) -> str:
     )
 
 
-def _check_sampling(states: Sequence[State], unknown: int) -> None:
+def _check_sampling(states: Sequence[State], term: Term, name: str) -> None:
     """Warn of a peak in the equation, as a function of an unknown, that lies between all the values that it took."""
-    equation, term = states[0][0].problem.equation, Term(unknown)
-    taken = np.unique(
-        np.concatenate(
-            [
-                system.values(vector)[unknown].ravel()
-                for system, vector, _ in states[:: 1 + len(states) // _STATES]
-            ]
-        )
-    )
-    taken = taken[:: 1 + taken.size // _CLOSE]
-    values = np.append(taken, np.linspace(taken[0], taken[-1], _CLOSE))
-    terms = {own: np.full(values.size, trial.flat[0]) for own, trial in equation.trial.items()} | {
-        term: values
-    }
-    place = [np.full(values.size, c.flat[0]) for c in equation.place[: len(equation.meshes)]]
-    for output in equation.residuals(
-        place + [np.float64(c.flat[0]) for c in equation.place[len(place) :]], terms
-    ):
+    equation = states[0][0].problem.equation
+    taken = np.sort(np.hstack([system.values(vector)[term.unknown].ravel() for system, vector, _ in states]))
+    taken, even = taken[:: 1 + taken.size // _CLOSE], np.linspace(taken[0], taken[-1], _CLOSE)
+    values = np.append(taken, even)
+    terms = {own: np.full(values.size, trial.flat[0]) for own, trial in equation.trial.items()}
+    for output in equation.residuals([c.flat[0] for c in equation.place], terms | {term: values}):
         seen, between = np.split(output + 0 * values, [taken.size])
         excess = np.maximum(between - seen.max(), seen.min() - between)
         if excess.max() > 2 * np.ptp(seen) + _ACROSS * abs(seen).max():
-            name = states[0][0].problem.names[unknown]
-            return warn(
-                f"The equation has a narrow peak near {name} = {values[taken.size + excess.argmax()]:.4g}, which the "
-                f"solution passes between two of its points, so the answer may be wrong. Widen the peak, or give break "
-                f"points where {name} reaches it."
+            warn(
+                f"A narrow peak of the equation near {name} = {even[excess.argmax()]:.4g} went unseen between two "
+                "points of the solution, so the answer may be wrong. Widen it, or give break points where it is met."
             )
 
 

@@ -109,9 +109,10 @@ class Bounds:
         nearest, mirrored = dict(terms), dict(terms)
         for term, values in terms.items():
             if np.isrealobj(values) and finite([values]) and self._leaves(term, values):
+                nearest[term] = np.asarray(values.clip(*self.edges[term]))
+                self._leaves(term, image := 2 * nearest[term] - values)  # it may pass the other edge
                 low, high = self.edges[term]
-                nearest[term] = np.asarray(values.clip(low, high))
-                mirrored[term] = np.asarray((2 * nearest[term] - values).clip(low, high))
+                mirrored[term] = np.asarray(image.clip(low, high))
                 if watched := EDGES.get():
                     watched.margins.append(Margin(values - low, coordinates, term, low))
                     watched.margins.append(Margin(high - values, coordinates, term, high))

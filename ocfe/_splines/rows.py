@@ -11,6 +11,8 @@ from .._checks import Array
 #: A dense product beats a sparse one if a row touches at least one column in so many. That starts at the first
 #: number, grows by the second for each vector that shares the matrix, and ends at the third.
 _FILL = 6, 0.25, 25
+#: With no more columns than this, calling SciPy's sparse product takes longer than the dense one.
+_SMALL = 160
 
 
 class Rows:
@@ -51,7 +53,7 @@ class Rows:
         if data.ndim == 1 and not self._is_full:
             return np.einsum("ji,ji->i", self.values, data.take(self.columns))
         least, growth, most = _FILL
-        dense = self.size <= len(self.values) * min(least + growth * data.size / self.size, most)
+        dense = self.size <= max(len(self.values) * min(least + growth * data.size / self.size, most), _SMALL)
         if dense and data.dtype.kind == "f" and axis in (-1, -2):
             return data @ self.dense.T if axis == -1 else self.dense @ data
         moved = data.swapaxes(0, axis)
