@@ -1,7 +1,5 @@
 """The solvers: their arguments, and the choice between a given space and a tolerance."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace

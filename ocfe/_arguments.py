@@ -1,7 +1,5 @@
 """Reading the arguments of the public functions into what the layers below take."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 

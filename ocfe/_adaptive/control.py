@@ -3,8 +3,6 @@
 The rules are numbered as under "In time" in docs/method.md.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 from itertools import count
 

@@ -1,7 +1,5 @@
 """The errors of one time step, from the decay of Legendre coefficients in time and in space."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

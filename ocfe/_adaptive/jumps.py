@@ -1,7 +1,5 @@
 """Jumps in the data of a problem in time, after which no mesh or step can meet a tolerance at once."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._checks import Array

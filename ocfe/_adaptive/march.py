@@ -1,7 +1,5 @@
 """A problem in time solved to a tolerance: march with control, confirm by a replay, and if need be start again."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

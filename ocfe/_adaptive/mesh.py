@@ -1,7 +1,5 @@
 """The meshes that a solver chooses: where the error is, and how elements are split and merged."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce

@@ -5,8 +5,6 @@ jump or a singularity the lead is short, and equal strides suit a solution that 
 the whole span, and a stride is much the same as a width.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._checks import TINY, Array

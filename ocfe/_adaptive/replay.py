@@ -1,7 +1,5 @@
 """The check of a run in time: the same steps again, much more accurately. It shows errors that have accumulated."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The accuracy asked for."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any
 

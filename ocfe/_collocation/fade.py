@@ -4,8 +4,6 @@ Beside a jump the solution is self-similar: a shorter step is the same problem a
 is nearly linear at first, and leaves no more behind than a shift in time.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._checks import Array

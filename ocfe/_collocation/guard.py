@@ -3,8 +3,6 @@
 A second solve cannot show either fault, as it would read the user's function in the same way.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace

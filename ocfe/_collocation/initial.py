@@ -1,7 +1,5 @@
 """Starting a problem in time: that it is well posed, and coefficients that fit its conditions."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._checks import Array

@@ -1,7 +1,5 @@
 """One step of Radau IIA collocation, for ordinary and Caputo derivatives in time."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress

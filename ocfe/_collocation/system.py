@@ -3,8 +3,6 @@
 The residuals are the thesis's (2.18), the equation at the collocation points, and (2.19), the conditions.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from math import prod

@@ -1,7 +1,5 @@
 """A solution in the making: the Radau steps taken so far, on systems that may change between them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple

@@ -5,8 +5,6 @@ the edge of its domain is found by trying, and it is continued by reflection: f(
 That keeps its slope, and makes a root odd. Whoever returns an answer must check that it does not lean on this.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar

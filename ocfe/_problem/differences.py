@@ -1,7 +1,5 @@
 """Slopes by central differences, for code that takes only plain arrays, such as an interpolant."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finding out what a function takes and what it depends on, by trying it before any mesh is made."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial

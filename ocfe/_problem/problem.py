@@ -1,7 +1,5 @@
 """What the engine needs to know of a problem, whatever the mesh."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

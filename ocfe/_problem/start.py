@@ -1,7 +1,5 @@
 """A guess, initial values or initial rates, in any of the forms that a user may give."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple

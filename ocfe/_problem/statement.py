@@ -1,7 +1,5 @@
 """Reading the user's functions into a `Problem`, by calling them on trial values before any mesh is made."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import ceil

@@ -1,7 +1,5 @@
 """The derivative of an expression by differences, from one call of the function on a cluster around each point."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import product
 from math import factorial, prod

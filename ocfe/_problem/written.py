@@ -1,7 +1,5 @@
 """A function as the user wrote it, and one call of it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 

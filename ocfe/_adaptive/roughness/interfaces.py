@@ -1,7 +1,5 @@
 """Jumps inside an expression whose derivative is written out. The chain rule alone would not see them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

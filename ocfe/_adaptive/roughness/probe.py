@@ -4,8 +4,6 @@ The data are the coefficients and sources: whatever depends on the coordinates a
 cannot hide behind the value of an unknown or beside a larger term.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import zip_longest
