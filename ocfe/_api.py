@@ -1,7 +1,7 @@
 """The solvers: their arguments, and the choice between a given space and a tolerance."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,15 +14,7 @@ from ._adaptive.march import march_to_tolerance
 from ._adaptive.roughness.interfaces import with_interfaces
 from ._adaptive.steady import solve_to_tolerance
 from ._adaptive.tolerance import Tolerance
-from ._arguments import (
-    check_choices,
-    check_periodic,
-    read_domain,
-    read_parameters,
-    read_span,
-    read_start,
-    refuse_tolerance,
-)
+from ._arguments import check_method, read_domain, read_parameters, read_span, read_start, refuse_tolerance
 from ._checks import Array, is_number, whole_number
 from ._collocation.crank_nicolson import SCHEMES, take_steps
 from ._collocation.galerkin import Galerkin
@@ -42,6 +34,7 @@ from ._splines.space import SplineSpace
 Domain = SplineSpace | Sequence[Any]
 Condition = complex | Sequence[complex] | Callable[..., Any] | None
 Start = complex | Sequence[Any] | Callable[..., Any]
+_AS_GIVEN = "A SplineSpace is used as given", "give the interval (a, b) as the domain"
 
 
 @contextmanager
@@ -129,7 +122,7 @@ def solve_bvp(
     >>> print(f"{y(0.5):.4f}")
     0.0134
     """
-    check_choices(method, ("collocation", "galerkin"), periodic)
+    check_method(method, ("collocation", "galerkin"))
     breaks, spaces = read_domain(domain, points)
     if isinstance(guess, Solution) and parameters is None:
         parameters = guess.parameters
@@ -146,9 +139,7 @@ def solve_bvp(
             tolerance = Tolerance(problem, tol, atol)
             return solve_to_tolerance(with_interfaces(problem, tolerance.tol), tolerance)
         problem = with_interfaces(problem, None)
-        refuse_tolerance(
-            tol, atol, "A SplineSpace is used as given", "give the interval (a, b) as the domain"
-        )
+        refuse_tolerance(tol, atol, *_AS_GIVEN)
         if method == "collocation":
             return solve_as_given(Equations(given_system(problem, spaces, points)))
         if points is not None:
@@ -230,7 +221,7 @@ def solve_pde(
     >>> print(f"{u(np.pi / 2, 1):.5f} {np.exp(-1):.5f}")
     0.36788 0.36788
     """
-    check_choices(method, ("radau", *SCHEMES), periodic)
+    check_method(method, ("radau", *SCHEMES))
     breaks, spaces = read_domain(domain, points)
     times = read_span(span)
     if times.size != 2 and steps is not None:
@@ -248,30 +239,24 @@ def solve_pde(
     elif method != "radau":
         raise ProblemError(f"method={method!r} has no error control, so it needs steps and a SplineSpace.")
     conditions = {"left": left, "right": right, "bottom": bottom, "top": top, "boundary": boundary}
-    bar = Progress(progress)
-    try:
-        with _solving() as solve:
-            stated = partial(
-                state, equation, breaks, conditions, periodic, times=times, start=start, rate=rate
-            )
-            problem = None
-            if spaces is None and len(breaks) == 1:
-                # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
-                with suppress(ProblemError):
-                    problem = with_interfaces(stated(fluxes=False), None)
-            if problem is None or problem.equation.rough:
-                problem = stated(fluxes=spaces is None)
-                problem = with_interfaces(problem, None if spaces else Tolerance(problem, tol, atol).tol)
-            solve.enter_context(keeping_cause(problem))
-            tolerance = Tolerance(problem, tol, atol)
-            system = None if spaces is None else given_system(problem, spaces, points)
-            if system is None or steps is None:
-                return march_to_tolerance(problem, system, tolerance, bar)
-            if method == "radau":
-                return equal_steps(system, steps, bar)
-            return take_steps(system, method, steps, bar)
-    finally:
-        bar.close()
+    with _solving() as solve, closing(Progress(progress)) as bar:
+        stated = partial(state, equation, breaks, conditions, periodic, times=times, start=start, rate=rate)
+        problem = None
+        if spaces is None and len(breaks) == 1:
+            # A smooth flux is quicker written out. One with a kink or a jump needs a stand-in to be accurate.
+            with suppress(ProblemError):
+                problem = with_interfaces(stated(fluxes=False), None)
+        if problem is None or problem.equation.rough:
+            problem = stated(fluxes=spaces is None)
+            problem = with_interfaces(problem, None if spaces else Tolerance(problem, tol, atol).tol)
+        solve.enter_context(keeping_cause(problem))
+        tolerance = Tolerance(problem, tol, atol)
+        system = None if spaces is None else given_system(problem, spaces, points)
+        if system is None or steps is None:
+            return march_to_tolerance(problem, system, tolerance, bar)
+        if method == "radau":
+            return equal_steps(system, steps, bar)
+        return take_steps(system, method, steps, bar)
 
 
 def solve_eigen(
@@ -332,7 +317,6 @@ def solve_eigen(
     >>> print(f"{modes[0](1):.5f}")  # exp(-1/2)
     0.60653
     """
-    check_periodic(periodic)
     breaks, spaces = read_domain(domain, points)
     count = whole_number(count, "count", 1)
     if not is_number(near):
@@ -348,6 +332,6 @@ def solve_eigen(
             tolerance = Tolerance(problem, tol, 0.0)
             problem = with_interfaces(problem, tolerance.tol)
             return eigenpairs_to_tolerance(problem, eigenvalue, near, count, tolerance)
-        refuse_tolerance(tol, 0.0, "A SplineSpace is used as given", "give the interval (a, b) as the domain")
+        refuse_tolerance(tol, 0.0, *_AS_GIVEN)
         system = given_system(with_interfaces(problem, None), spaces, points)
         return eigenpairs_as_given(Pencil(eigenvalue, system), near, count)

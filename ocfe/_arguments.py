@@ -19,9 +19,7 @@ def read_domain(domain: Any, points: Any) -> tuple[list[Array], list[Basis] | No
     axes = list(domain) if is_pair and not any(np.isscalar(item) for item in domain) else [domain]
     spaces = [axis for axis in axes if isinstance(axis, SplineSpace)]
     if len(spaces) == len(axes):
-        return [space.mesh[[0, -1]] for space in spaces], [
-            Basis(s.mesh, s.degree, s.continuity) for s in spaces
-        ]
+        return [s.mesh[[0, -1]] for s in spaces], [Basis(s.mesh, s.degree, s.continuity) for s in spaces]
     if spaces:
         raise ProblemError("A rectangle is two intervals or two spline spaces, not one of each.")
     if points is not None:
@@ -62,22 +60,13 @@ def read_start(given: Any, name: str, time: float | None = None) -> Start | None
 
 def _extended(guess: Solution, meshes: list[Array]) -> Callable[..., Any]:
     """Return a guess that keeps its end values outside its own domain, which may be a shorter one."""
-    return lambda *points: guess(
-        *(p.clip(mesh[0], mesh[-1]) for p, mesh in zip(points, meshes, strict=False))
-    )
+    return lambda *points: guess(*(p.clip(mesh[0], mesh[-1]) for p, mesh in zip(points, meshes)))
 
 
-def check_choices(method: Any, methods: Collection[str], periodic: Any) -> None:
-    """Refuse an unknown method, or a `periodic` that is not a truth value."""
+def check_method(method: Any, methods: Collection[str]) -> None:
+    """Refuse an unknown method."""
     if not isinstance(method, str) or method not in methods:
         raise ProblemError(f"method must be one of {', '.join(map(repr, methods))}; got {method!r}.")
-    check_periodic(periodic)
-
-
-def check_periodic(periodic: Any) -> None:
-    """Refuse a `periodic` that is not a truth value."""
-    if not isinstance(periodic, bool | np.bool_):
-        raise ProblemError(f"periodic must be True or False; got {periodic!r}.")
 
 
 def refuse_tolerance(tol: Any, atol: Any, reason: str, remedy: str) -> None:

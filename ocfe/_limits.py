@@ -8,7 +8,7 @@ from ._errors import ProblemError
 SMALLEST_TOL = 1e-13
 DEGREE = 30
 UNKNOWNS = 5_000_000
-#: A Caputo derivative in space couples every element to all those on its left. One on this many takes 0.9 GB.
+#: A Caputo derivative in space couples every element to all those on its left. One on this many takes 0.8 GB.
 DENSE_UNKNOWNS = 6_000
 #: Real numbers in the factors of a matrix, or of all those of a Radau step: 2 GB.
 FACTORS = 250_000_000
@@ -41,6 +41,11 @@ def require(count: float, limit: int, what: str, advice: str = "") -> None:
 def require_entries(count: float, advice: str = "Use fewer elements or a lower degree.") -> None:
     """Refuse a matrix that has too many entries."""
     require(count, MATRIX_ENTRIES, "matrix entries", advice)
+
+
+def require_history(count: float) -> None:
+    """Refuse to keep too many coefficients for output."""
+    require(count, HISTORY, "stored coefficients", "Take fewer steps.")
 
 
 @contextmanager

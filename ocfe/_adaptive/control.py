@@ -27,6 +27,8 @@ from .tolerance import NARROWEST, Tolerance
 _FIRST, _LONGEST = 1 / 4, 1 / 2
 #: No step is shorter than this part of the time elapsed, or that part of the span; nor may Newton fail more often.
 _SHORTEST, _MOST_FAILURES = (1e-15, 1e-250), 10
+#: A jump below this part of the tolerance is passed over.
+_NEGLIGIBLE = 0.3
 #: A start whose error falls at less than this order is singular.
 _SINGULAR = 2.5
 #: The series of t**b understates its error by about this over a power of b. The power is the first if the value
@@ -58,25 +60,15 @@ class TravellingKink(Exception):
 
 
 class Controller:
-    """Takes the steps of a `path`, with errors that seem to be within `target`. A `mesher` adapts its systems.
-
-    Attributes
-    ----------
-    smooth : bool
-        Whether every series that came near its target decayed as that of a smooth function does.
-    """
+    """Takes the steps of a `path`, with errors that seem to be within `target`. A `mesher` adapts its systems."""
 
     def __init__(
         self, path: Trajectory, mesher: Mesher | None, tolerance: Tolerance, target: float, ceiling: Array
     ) -> None:
-        self.path, self.jumps = path, Jumps(path.problem, tolerance.tol)
-        self.judge, self._mesher, self._target = (
-            Judge(path, mesher, tolerance, target, ceiling),
-            mesher,
-            target,
-        )
+        self.path, self.jumps = path, Jumps(path.problem)
+        self.judge, self._mesher = Judge(path, mesher, tolerance, target, ceiling), mesher
         check_start(path.system, path.initial)
-        self.smooth, self._kinked, self._moved = True, 0, 0
+        self._kinked = self._moved = 0
         self._pace, self._opening = Pace(path.rule.nodes.size, 0.0, path.length, 0.0), np.inf
         #: The last step found, accepted or not, from which the next is guessed.
         self._model: Step | None = None
@@ -98,12 +90,8 @@ class Controller:
 
     def _set_out(self, stop: float) -> None:
         """Take the first step from the start or from a stop, and fade in whatever jumps there: rule 2."""
-        path, system, stages, way = (
-            self.path,
-            self.path.system,
-            self.path.rule.nodes.size,
-            stop - self.path.elapsed,
-        )
+        path, judge = self.path, self.judge
+        system, stages, way = path.system, path.rule.nodes.size, stop - path.elapsed
         width = min(max(self._pace.width, _FIRST * way), max(self._opening, NARROWEST * path.elapsed))
         self._pace, self._model = Pace(stages, path.elapsed, path.length, width), None
         self._moved = len(path.steps)
@@ -111,19 +99,22 @@ class Controller:
             return self._advance(stop, fresh=True)
         broken = 0.0 if path.steps else self._mesher.rough.start_jump
         sizes = self.jumps.look(system, path.state if path.steps else path.initial, path.first_time())
-        sizes = np.maximum(sizes, broken * self.judge.scale)
-        if not self.jumps.matters(sizes, self.judge.units):
+        sizes = np.maximum(sizes, broken * judge.scale)
+        if not (sizes > _NEGLIGIBLE * judge.tolerance.tol * judge.units).any():
             with suppress(Collapse, Unresolvable, NewtonFailure):
                 return self._advance(stop, fresh=True)
             path.move_to(system)  # data that are too rough for any step count as a jump
-            sizes = self.judge.units
-        self.judge.foresee(sizes)
-        time = min(
-            self.jumps.note(path.elapsed, sizes, self.judge.units, self._target),
-            max(way / LENGTH, BLUR * path.elapsed),
-        )
+            sizes = judge.units
+        judge.foresee(sizes)
+        time = self.jumps.note(path.elapsed, sizes, judge.units, judge.target)
+        time = min(time, max(way / LENGTH, BLUR * path.elapsed))
         path.fade_in(time, bool(broken))
-        self._pace, self._model, self.smooth = Pace(stages, path.elapsed, time, time), None, False
+        self._pace, self._model = Pace(stages, path.elapsed, time, time), None
+        with suppress(Collapse, NewtonFailure):
+            return self._advance(stop, fresh=True)
+        # With the flux as an unknown, a mesh far too coarse for the layer may have no step to show its errors.
+        path.move_to(self._mesher.layered(path.system, (time / path.length) ** 0.5))
+        self._pace, self._model = Pace(stages, path.elapsed, time, time), None
         self._advance(stop, fresh=True)
 
     def _advance(self, stop: float, fresh: bool) -> None:
@@ -146,8 +137,8 @@ class Controller:
             if max(in_time, in_space) <= ease:
                 break
             if not path.fade:
-                self.judge.foresee(trial.sizes, max(trial.in_time, trial.in_space) * self._target)
-            stubborn = min(trial.in_time, trial.in_space) * self._target > _STUBBORN
+                self.judge.foresee(trial.sizes, max(trial.in_time, trial.in_space) * self.judge.target)
+            stubborn = min(trial.in_time, trial.in_space) * self.judge.target > _STUBBORN
             if opening and stubborn and pace.width < self.jumps.grace:
                 raise Collapse
             if tries and worst(trial.elements) > _NONSENSE:  # Newton's iteration may have found a false root
@@ -160,10 +151,7 @@ class Controller:
                 pace.tried(start, None)
         path.accept(trial.step)
         self.judge.accept(trial)
-        self._kinked, self.smooth = (
-            self._kinked + trial.kinked,
-            self.smooth and not (trial.kinked or singular),
-        )
+        self._kinked += trial.kinked
         if opening:  # the next stop is likely to be as rough
             self._opening = pace.width / max(2 * in_time, LASTING) ** 0.5 if singular else np.inf
         pace.accepted(start, in_time / ease, trial.step.convergence.contraction, singular)
@@ -172,34 +160,29 @@ class Controller:
 
     def _try(self, stop: float, fresh: bool) -> Trial:
         """Return the longest step, up to the width in hand, that Newton's iteration can take: rule 3."""
-        path, pace, left = self.path, self._pace, stop - self.path.elapsed
+        path, pace, judge, left = self.path, self._pace, self.judge, stop - self.path.elapsed
         failure: Exception = Collapse()
         while pace.failures <= _MOST_FAILURES:
             width = min(pace.width, _LONGEST * path.length)
             end = stop if left <= width else path.elapsed + min(width, left / 2)  # this leaves no sliver
-            pace.width, allowed = (
-                end - path.elapsed,
-                self.jumps.allowance(end, self._target, self.judge.units),
-            )
+            pace.width, allowed = end - path.elapsed, self.jumps.allowance(end, judge.target, judge.units)
             if end < stop and pace.width < max(_SHORTEST[0] * path.elapsed, _SHORTEST[1] * path.length):
                 break
             try:
-                self._model = path.attempt(
-                    end, self._guess(pace.width), self.judge.units, self.judge.iterated(allowed), fresh
-                )
+                self._model = path.attempt(end, self._guess(), judge.units, judge.iterated(allowed), fresh)
             except NewtonFailure as error:
                 failure = error
                 pace.failed()
             else:
-                return self.judge(self._model, allowed)
+                return judge(self._model, allowed)
         raise failure
 
-    def _guess(self, width: float) -> Array | None:
+    def _guess(self) -> Array | None:
         """Return the increments of a step: from a longer try of it, or at the pace of the step before."""
         path, step = self.path, self._model
         if step is None or path.problem.linear:
             return None
-        ahead, before = width * path.rule.nodes, step.end - step.start
+        ahead, before = self._pace.width * path.rule.nodes, step.end - step.start
         if step.start == path.elapsed:
             guess = path.rule.basis(ahead / before) @ step.vectors - step.vectors[0]
         else:
@@ -217,10 +200,8 @@ class Controller:
             meshes = self._mesher.refine(step.system.meshes, trial.elements, aim, layer)
         # The memory of a Caputo derivative needs all the nodes that it has had, and so do values yet to be poured in.
         keep = not path.steps or path.problem.remembers or (path.fade and path.fade.gap.any())
-        errors = [] if keep else trial.elements
-        if system := self._mesher.moved(
-            path.system, path.state, self.judge.units, errors, SPACE * self._target, meshes
-        ):
+        errors, target = [] if keep else trial.elements, SPACE * self.judge.target
+        if system := self._mesher.moved(path.system, path.state, self.judge.units, errors, target, meshes):
             self._moved = len(path.steps)
             path.move_to(system)
 
@@ -236,5 +217,4 @@ class Controller:
             raise TravellingKink(taken + to_come)
         if second < _BLUNTING[0] * first:
             _limits.require(taken + _HOPE * to_come, path.most_steps, "steps")
-            stored = path.stored + _HOPE * to_come * path.steps[-1].vectors.size
-            _limits.require(stored, _limits.HISTORY, "stored coefficients")
+            _limits.require_history(path.stored + _HOPE * to_come * path.steps[-1].vectors.size)

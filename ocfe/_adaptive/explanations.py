@@ -51,7 +51,7 @@ def explain_stop(failure: Exception, path: Trajectory, tol: float, given_space: 
         )
     if isinstance(failure, Unresolvable | TooLarge):
         root = " A root is infinitely steep where its argument reaches zero, and shortens the steps."
-        return explain_unresolved(failure, tol, f" from t = {t:.6g}") + root * path.problem.has_roots
+        return explain_unresolved(failure, tol, f" from t = {t:.6g}") + root * path.problem.equation.has_roots
     if not path.steps:
         return (
             f"No step from the start, however short, meets tol = {tol:g}. Check that the initial values suit the "
@@ -60,13 +60,10 @@ def explain_stop(failure: Exception, path: Trajectory, tol: float, given_space: 
     early = [step for step in path.steps if step.end <= (1 - _BLOW_UP[1]) * path.elapsed][-1:]
     before = max((step.system.sizes(step.vectors[-1]).max() for step in early), default=0.0)
     size = path.system.sizes(path.state).max()
-    if size > _BLOW_UP[0] * before > 0:
+    cause = f"No step meets tol = {tol:g} at t = {t:.6g}: the solution jumps, or its rate of change blows up"
+    if grown := size > _BLOW_UP[0] * before > 0:
         cause = f"The solution blows up at about t = {t:.6g}, where it has grown to {size:.3g}"
-    else:
-        cause = (
-            f"No step meets tol = {tol:g} at t = {t:.6g}: the solution jumps, or its rate of change blows up"
-        )
-    worth_keeping = path.elapsed > _BLOW_UP[1] * path.length or size > _BLOW_UP[0] * before > 0
+    worth_keeping = grown or path.elapsed > _BLOW_UP[1] * path.length
     advice = "End the span before then" if worth_keeping else "Check the equation, its signs and its data"
     return f"{cause}. {advice}.{KEPT}"
 

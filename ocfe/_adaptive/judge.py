@@ -59,14 +59,14 @@ class Judge:
     def __init__(
         self, path: Trajectory, mesher: Mesher | None, tolerance: Tolerance, target: float, ceiling: Array
     ) -> None:
-        self._path, self._mesher, self._tolerance = path, mesher, tolerance
+        self._path, self._mesher, self.tolerance = path, mesher, tolerance
         self.target, self._ceiling = target, ceiling
         self.scale = self._reached = path.system.sizes(path.initial)
 
     @property
     def units(self) -> Array:
         """The size of each unknown such that `tol` times it is the error allowed."""
-        return self._tolerance.units(self.scale)
+        return self.tolerance.units(self.scale)
 
     def foresee(self, sizes: Array, error: float = 1.0) -> None:
         """Expect the sizes that the data or a rejected step have shown, less their relative `error`."""
@@ -74,10 +74,8 @@ class Judge:
 
     def accept(self, trial: Trial) -> None:
         """Note the sizes that an accepted step has reached."""
-        self.scale, self._reached = (
-            np.maximum(self.scale, trial.sizes),
-            np.maximum(self._reached, trial.sizes),
-        )
+        self.scale = np.maximum(self.scale, trial.sizes)
+        self._reached = np.maximum(self._reached, trial.sizes)
 
     def _lasting(self, allowed: float) -> float:
         """Return the part of what is allowed that holds for errors which may be too wide to be forgotten."""
@@ -85,16 +83,15 @@ class Judge:
 
     def iterated(self, allowed: float) -> float:
         """Return the error left to Newton's iteration. What is poured in must be right far from the jump too."""
-        return _ITERATED * (
-            self.target if self._path.fades.get(0.0, (0, False))[1] else self._lasting(allowed)
-        )
+        _, pours = self._path.fades.get(0.0, (0, False))
+        return _ITERATED * (self.target if pours else self._lasting(allowed))
 
     def __call__(self, step: Step, allowed: float) -> Trial:
         """Return the errors of a step from the end of the path. After a jump, more than the target is `allowed`."""
         path, mesher, system, problem = self._path, self._mesher, step.system, self._path.problem
         values = system.values(step.vectors)
         sizes = np.array([np.abs(own).max() for own in values])
-        units = self._tolerance.units(path.stepper.floor(np.maximum(self.scale, sizes)))
+        units = self.tolerance.units(path.stepper.floor(np.maximum(self.scale, sizes)))
         if allowed > self.target:  # a flux is unbounded then, and passes no error on to later steps
             passive = ~np.isin(np.arange(sizes.size), problem.evolving)
             sizes, units = np.where(passive, 0.0, sizes), np.where(passive, np.inf, units)
@@ -102,11 +99,8 @@ class Judge:
         relative = [(own * (weight / unit))[system.interior.where] for own, unit in zip(values, units)]
         stated = np.hstack([own.reshape(len(own), -1) for own in relative[: problem.stated]])
         error, rate = truncation(np.abs(path.rule.tail @ stated).max(axis=1))
-        died = [
-            i
-            for i in problem.evolving
-            if 0 < np.abs(values[i][-1]).max() < self._tolerance.tol * self._reached[i]
-        ]
+        faint = self.tolerance.tol * self._reached
+        died = [i for i in problem.evolving if 0 < np.abs(values[i][-1]).max() < faint[i]]
         in_time = max((float(error) - ROUNDING) / allowed, _damping(step, path, died))
 
         # Equations of first order pass a ripple on to wide elements, where diffusion would not forget it in time.

@@ -11,8 +11,6 @@ from .._problem.problem import Problem
 
 #: The part of the span, after a jump, for which the tolerance is waived: on an interval and on a rectangle.
 _GRACE = {1: 1e-6, 2: 1e-3}
-#: A jump below this part of the tolerance is passed over.
-_NEGLIGIBLE = 0.3
 #: Within the grace, a step must still resolve the jump to this part.
 _RESOLVED = 0.03
 #: A fade shifts the solution in time. Where the grace ends, that errs by up to this times the fade's share of it.
@@ -28,8 +26,8 @@ class Jumps:
         By the time since the start, the jump of each unknown.
     """
 
-    def __init__(self, problem: Problem, tol: float) -> None:
-        self._problem, self._tol = problem, tol
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self.grace = _GRACE[problem.axes] * (problem.span[1] - problem.span[0])
         self.sizes: dict[float, Array] = {}
 
@@ -43,16 +41,11 @@ class Jumps:
             reach[term.unknown] += np.abs(slope)
         return np.nan_to_num(np.abs(residual[given]) / reach[:, given], posinf=0.0).max(axis=1, initial=0.0)
 
-    def matters(self, sizes: Array, units: Array) -> bool:
-        """Tell whether a jump is large enough to need a waiver."""
-        return bool((sizes > _NEGLIGIBLE * self._tol * units).any())
-
     def note(self, elapsed: float, sizes: Array, units: Array, target: float) -> float:
         """Record a jump, and return a time to fade it in over whose effect is within `target` after the grace."""
         self.sizes[elapsed], share = sizes, target / min((sizes / units).max(), 1.0) / _SHIFT
-        share = (
-            (2 * share) ** 0.5 if self._problem.linear else share
-        )  # there the shift cancels, but for its square
+        if self._problem.linear:  # the shift cancels, but for its square
+            share = (2 * share) ** 0.5
         # Late in the span there are no shorter times, and then the grace must be longer.
         self.grace = max(self.grace, BLUR / 2 * elapsed / share)
         return self.grace * min(share, 1 / LENGTH)

@@ -28,10 +28,8 @@ _PASSES = 5
 _FIRST_TARGET = {False: 0.7, True: 0.1}
 #: The stages of graded steps of a linear problem.
 _GRADED_STAGES = 12
-#: A breakdown is real if it recurs, to this part of its time, with a target as much tighter.
-_RECURS = 0.01
-#: The replay of a smooth run errs by less than this part of their difference, unless that is mere noise.
-_SMOOTH_GAIN, _NOISE = 0.1, 1e-12
+#: A breakdown is real if it recurs, to this part of its time, with a target as much tighter that is not mere noise.
+_RECURS, _NOISE = 0.01, 1e-12
 #: A run of more steps is too dear to repeat in vain.
 _LONG_RUN = 300
 
@@ -73,11 +71,9 @@ def march_to_tolerance(
             progress.label = "solving"
             run.run(progress)
             if mesher:
-                check_singular_ends(
-                    path.system, path.state, path.last_time(0.0, path.length), tol * run.judge.units
-                )
+                check_singular_ends(*path.states()[-1], tol * run.judge.units)
             progress.label = "checking"
-            again = replay(run, mesher, tolerance, target, progress)
+            again = replay(run, mesher, progress)
         except (Collapse, NewtonFailure, Unresolvable, TooLarge, TravellingKink) as failure:
             # Amplified errors can blow up too, but not at the same time in a stricter run.
             earlier, broke_down, target = broke_down, path.elapsed, target * _RECURS
@@ -89,7 +85,12 @@ def march_to_tolerance(
         ceiling, miss = again.sizes, again.difference
         # Errors were measured against sizes that were partly foreseen, and those must have been borne out.
         if miss <= tol and (run.judge.scale <= 2 * tolerance.units(ceiling))[: problem.stated].all():
-            return _confirmed(run, again.path, miss, mesher, tol)
+            solution: Solution = again.path.solution(max(miss, ROUNDING))
+            check_answer(_counted(run, again.path), tol, solution)
+            run.jumps.warn()
+            if mesher:
+                mesher.corners.warn(run.judge.units)
+            return solution
         gained, agreed = again.agreed - agreed, again.agreed
         # In chaos each pass buys the same little time.
         chaos = miss > PARTED and agreed + left * gained < path.length and len(path.steps) > _LONG_RUN
@@ -98,21 +99,6 @@ def march_to_tolerance(
         target = max(target * tightened(tol, miss), 5 * ROUNDING)
     message = explain_amplified(tol, problem.span[0] + max(agreed, 0.0), problem)
     raise ConvergenceError(message, path.solution(miss))
-
-
-def _confirmed(
-    run: Controller, path: Trajectory, difference: float, mesher: Mesher | None, tol: float
-) -> Solution:
-    """Return the solution of a replay, after its last checks and warnings."""
-    solution = path.solution(
-        max(difference * (_SMOOTH_GAIN if run.smooth else 1), min(difference, _NOISE), ROUNDING)
-    )
-    assert solution is not None
-    check_answer(_counted(run, path), tol, solution)
-    run.jumps.warn()
-    if mesher:
-        mesher.corners.warn(run.judge.units)
-    return solution
 
 
 def _counted(run: Controller, path: Trajectory) -> list[State]:

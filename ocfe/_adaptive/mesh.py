@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,9 +86,7 @@ class Mesher:
         self.corners = Corners(problem, rough.fixed, tol)
         self._order = max(problem.orders)
         self._cheap = problem.coordinates == "x" and not problem.fractional
-        highest = [
-            max(term.x for term in problem.used if term.unknown == i) for i in range(len(problem.names))
-        ]
+        highest = [max(t.x for t in problem.used if t.unknown == i) for i in range(len(problem.names))]
         #: The power of x with which each unknown starts, if its order is not whole.
         self._powers = [order if order % 1 else 1.0 for order in highest]
 
@@ -109,15 +107,14 @@ class Mesher:
         meshes = []
         for fixed, seeds in zip(self.rough.fixed, self.rough.seeds, strict=False):
             mesh = merge(fixed, seeds, NARROWEST)
-            parts = _widths(mesh) / (mesh[-1] - mesh[0]) * (elements or _FIRST[self.problem.axes])
+            parts = np.diff(mesh) / (mesh[-1] - mesh[0]) * (elements or _FIRST[self.problem.axes])
             meshes.append(_split(mesh, np.ceil(parts.round(9))))
         # Without this, a chain of solutions that start from one another would gather ever more nodes.
         if self.problem.start and self.problem.start.meshes:
             system = self.system(meshes)
             vector = interpolate_start(system)
-            meshes = self.coarsen(
-                system.meshes, self.errors(system, vector, system.sizes(vector) + TINY), self.tol
-            )
+            errors = self.errors(system, vector, system.sizes(vector) + TINY)
+            meshes = self.coarsen(system.meshes, errors, self.tol)
         return meshes
 
     def resolving_start(self, tolerance: Tolerance, target: float) -> System:
@@ -146,7 +143,7 @@ class Mesher:
         problem, meshes, halve = self.problem, list(system.meshes), self._cheap
         if halve:
             mesh = meshes[0].copy()
-            widths, free = _widths(mesh), ~self._is_fixed(0, mesh)
+            widths, free = np.diff(mesh), ~self._is_fixed(0, mesh)
             mesh[1:-1] += _SHIFT * np.minimum(widths[1:], widths[:-1]) * free[1:-1]
             meshes = self.halve([mesh])
         if halve or problem.fractional:  # near a singularity, only a much smaller element is much better
@@ -159,13 +156,6 @@ class Mesher:
             meshes[0] = np.unique(np.concatenate((mesh, after, before)))
         return self.system(meshes, 0 if halve else 2)
 
-    def distance(self, system: System, differences: Sequence[Array], units: Array) -> Array:
-        """Return the largest that counts of each unknown's differences on a system's grid."""
-        weight, result = self.corners.weight(system.grid, units), np.zeros(len(differences))
-        for unknown, own in enumerate(differences[: self.problem.stated]):
-            result[unknown] = (np.abs(own) * weight).max()
-        return result
-
     def errors(self, system: System, vectors: Array, units: Array) -> list[Errors]:
         """Return the errors along each axis, for a vector or a stack, from the decay of Legendre coefficients."""
         result, split = [], system.split(vectors)[: len(self.problem.names)]
@@ -173,9 +163,8 @@ class Mesher:
             tails = [self._tail(system, axis, i, data, units) for i, data in enumerate(split)]
             sizes, rates = truncation(reduce(np.maximum, tails))
             if self.problem.fractional:
-                sizes[(rates > ROUGH) & self._is_fixed(axis, mesh)[:-1]] *= (
-                    _POWER_ERROR / min(self._powers) ** 2
-                )
+                singular = (rates > ROUGH) & self._is_fixed(axis, mesh)[:-1]
+                sizes[singular] *= _POWER_ERROR / min(self._powers) ** 2
             if self.problem.interfaces[axis].size:
                 sizes[self._in_interface(axis, mesh[:-1])] = 0.0
             result.append(Errors(sizes * (sizes > ROUNDING), rates))
@@ -184,7 +173,7 @@ class Mesher:
     def _tail(self, system: System, axis: int, unknown: int, data: Array, units: Array) -> Array:
         """Return the relative sizes of the last four Legendre terms of one unknown, in each element of an axis."""
         problem, mesh, order = self.problem, system.meshes[axis], self.problem.orders[unknown]
-        widths, points = _widths(mesh), system.points[axis].size // (mesh.size - 1)
+        widths, points = np.diff(mesh), system.points[axis].size // (mesh.size - 1)
         if problem.axes == 2:
             across = system.derivatives[Term(unknown)][1 - axis].matrix
             data = across.apply(data, -1 - axis).swapaxes(axis - 2, -1)
@@ -209,18 +198,13 @@ class Mesher:
 
         If a `layer` is expected, of some part of the domain, the grading reaches that at once.
         """
-        return [
-            self._refine(axis, meshes[axis], own.sizes, own.rough, target, layer)
-            for axis, own in enumerate(errors)
-        ]
+        return [self._refine(axis, meshes[axis], own, target, layer) for axis, own in enumerate(errors)]
 
-    def _refine(
-        self, axis: int, mesh: Array, sizes: Array, rough: Array, target: float, layer: float
-    ) -> Array:
-        bad = sizes > target
+    def _refine(self, axis: int, mesh: Array, errors: Errors, target: float, layer: float) -> Array:
+        sizes, rough, bad = errors.sizes, errors.rough, errors.sizes > target
         if not bad.any():
             return mesh
-        cramped = bad & (_widths(mesh) < self._narrowest(mesh, mesh[1:]))
+        cramped = bad & (np.diff(mesh) < self._narrowest(mesh, mesh[1:]))
         if cramped.any():
             raise Unresolvable(f"{'xy'[axis]} = {round(mesh[cramped.argmax()], 40):.6g}")
         even, leftward, rightward = self._ways_to_split(axis, mesh, sizes, bad, rough, layer)
@@ -230,21 +214,14 @@ class Mesher:
         nodes = _split(mesh, np.where(even, pieces.clip(2, most), 1))
         if leftward.any() or rightward.any():
             nodes = np.union1d(nodes, self._graded(mesh, excess, leftward, rightward, layer))
-        kinks = ((mesh[1:] + mesh[:-1]) / 2)[even & rough]
-        return (
-            _eased(nodes, kinks, _SLOPES[self.problem.undamped])
-            if self.problem.span and kinks.size
-            else nodes
-        )
+        kinks = ((mesh[1:] + mesh[:-1]) / 2)[even & rough & bool(self.problem.span)]
+        return _eased(nodes, kinks, _SLOPES[self.problem.undamped]) if kinks.size else nodes
 
     def _ways_to_split(
         self, axis: int, mesh: Array, sizes: Array, bad: Array, rough: Array, layer: float
     ) -> tuple[Array, Array, Array]:
         """Tell which elements to split evenly, and which to grade towards their left and right ends."""
-        fixed, narrow = (
-            self._is_fixed(axis, mesh),
-            (_widths(mesh) < _WIDE * (mesh[-1] - mesh[0])) | bool(layer),
-        )
+        fixed, narrow = self._is_fixed(axis, mesh), (np.diff(mesh) < _WIDE * np.ptp(mesh)) | bool(layer)
         if self.rough.start_jump:
             fixed |= np.isin(mesh, self.rough.seeds[axis])
         singular = bad & rough & (narrow | (sizes < _UNRESOLVED) | self.problem.fractional)
@@ -254,9 +231,9 @@ class Mesher:
         ripple = ((bad & rough).mean() > 0.5 or layer > 0) and (sizes[graded] > _LEADING * sizes.max()).any()
         return bad & ~graded & ~(ripple & narrow[graded].all()), leftward, rightward
 
-    def _graded(self, mesh: Array, excess: Array, leftward: Array, rightward: Array, layer: float) -> Array:
+    def _graded(self, mesh: Array, excess: Any, leftward: Array, rightward: Array, layer: float) -> Array:
         """Return nodes that close in on one end of some elements. Each round at most doubles their depth."""
-        widths = _widths(mesh)
+        widths = np.diff(mesh)
         power = min(*self._powers, 1.0) if self.problem.fractional else 2.0  # of the singularity, as a guess
         depths = np.log(widths / (mesh[-1] - mesh[0])) / np.log(_GRADING)
         levels = np.ceil(np.minimum(np.log(excess) / -np.log(_GRADING) / power, np.maximum(depths, 2)))
@@ -267,6 +244,13 @@ class Mesher:
                 lengths = widths[i] * _GRADING ** np.arange(1, 1 + max(levels[i], 1))
                 nodes.append(ends[i] + sign * lengths[lengths > self._narrowest(mesh, ends[i]) * _GRADING])
         return np.concatenate(nodes)
+
+    def layered(self, system: System, layer: float) -> System:
+        """Return a system graded towards every fixed place, down to some part of the domain."""
+        fixed = [(mesh, self._is_fixed(axis, mesh)) for axis, mesh in enumerate(system.meshes)]
+        return self.system(
+            [np.union1d(x, self._graded(x, 1.0, own[:-1], own[1:], layer)) for x, own in fixed]
+        )
 
     def halve(self, meshes: Sequence[Array]) -> list[Array]:
         """Split every element in two."""
@@ -285,18 +269,12 @@ class Mesher:
 
         The `errors` suggest those nodes, and the state is then tried without them.
         """
-        old = system.meshes
+        old, worth = system.meshes, 1 if finer else _WORTH_MOVING
         spare = list(map(np.setdiff1d, old, self.coarsen(old, errors, target)))
-        while prod(1 - nodes.size / mesh.size for nodes, mesh in zip(spare, old)) < (
-            1 if finer else _WORTH_MOVING
-        ):
+        while prod(1 - nodes.size / mesh.size for nodes, mesh in zip(spare, old)) < worth:
             other = self.system(list(map(np.setdiff1d, finer or old, spare)))
-            found = zip(
-                self.errors(other, transfer(system, other)(vector), units), other.meshes, spare, strict=True
-            )
-            fit = [
-                along.sizes[mesh.searchsorted(nodes) - 1] < _SPARE * target for along, mesh, nodes in found
-            ]
+            found = zip(self.errors(other, transfer(system, other)(vector), units), other.meshes, spare)
+            fit = [own.sizes[mesh.searchsorted(nodes) - 1] < _SPARE * target for own, mesh, nodes in found]
             if all(map(np.all, fit)):
                 return other
             spare = [nodes[own] for nodes, own in zip(spare, fit, strict=True)]
@@ -307,7 +285,7 @@ class Mesher:
         return [self._coarsen(axis, meshes[axis], *own, target) for axis, own in enumerate(errors)]
 
     def _coarsen(self, axis: int, mesh: Array, sizes: Array, rates: Array, target: float) -> Array:
-        widths = _widths(mesh)
+        widths = np.diff(mesh)
         around = np.concatenate(([np.inf], widths, [np.inf]))
         widest = np.minimum(_GENTLE * np.minimum(around[:-3], around[3:]), _WIDEST * (mesh[-1] - mesh[0]))
         # Twice the width doubles a small rate, and takes the square root of a large one.
@@ -336,13 +314,7 @@ class Mesher:
 
     def _narrowest(self, mesh: Array, x: Array) -> Array:
         """Return the width below which points near `x` merge, or derivatives overflow."""
-        return np.maximum(
-            NARROWEST * np.abs(x), (mesh[-1] - mesh[0]) * _OVERFLOW ** (1 / max(self._order, 1))
-        )
-
-
-def _widths(mesh: Array) -> Array:
-    return mesh[1:] - mesh[:-1]
+        return np.maximum(NARROWEST * np.abs(x), np.ptp(mesh) * _OVERFLOW ** (1 / max(self._order, 1)))
 
 
 def _eased(mesh: Array, places: Array, slope: float) -> Array:
@@ -350,10 +322,10 @@ def _eased(mesh: Array, places: Array, slope: float) -> Array:
 
     A kink that moved from there into a much wider element would hide before its first Gauss point.
     """
-    sizes = _widths(mesh)[mesh.searchsorted(places) - 1]
+    sizes = np.diff(mesh)[mesh.searchsorted(places) - 1]
     while True:
         distances = np.maximum(mesh[:-1, None] - places, places - mesh[1:, None]).clip(0)
-        wide = _widths(mesh) > (1.2 * (sizes + slope * distances)).min(axis=1)
+        wide = np.diff(mesh) > (1.2 * (sizes + slope * distances)).min(axis=1)
         if not wide.any():
             return mesh
         mesh = _split(mesh, wide + 1)
@@ -364,7 +336,7 @@ def _split(mesh: Array, pieces: Array) -> Array:
     counts = np.maximum(pieces, 1).astype(int)
     element = np.arange(counts.size).repeat(counts)
     within = np.arange(element.size) - (counts.cumsum() - counts)[element]
-    return np.concatenate((mesh[element] + within * (_widths(mesh) / counts)[element], mesh[-1:]))
+    return np.concatenate((mesh[element] + within * (np.diff(mesh) / counts)[element], mesh[-1:]))
 
 
 @lru_cache(maxsize=32)

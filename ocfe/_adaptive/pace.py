@@ -75,9 +75,8 @@ class Pace:
         if self._accepted:
             trend = stride / self._accepted[0] * (self._accepted[1] / error) ** (1 / self._stages)
             factor *= min(max(trend, 1 / 2), 2) ** _TREND
-        factor = min(
-            factor, max(_CONTRACTION / (contraction + TINY), _CUTS[1]), 1 if self.failures else np.inf
-        )
+        most = max(_CONTRACTION / (contraction + TINY), _CUTS[1])
+        factor = min(factor, most, 1 if self.failures else np.inf)
         wanted = min(self._width(start + width, stride * factor), _GROWTH * width)
         self.width = width if 1 - _KEEP / 2 < wanted / width < 1 + _KEEP else wanted
         self._accepted = None if start == self._origin else (stride, error)

@@ -12,7 +12,6 @@ from .._collocation.trajectory import Trajectory
 from .._progress import Progress
 from .control import Controller
 from .mesh import Mesher
-from .tolerance import Tolerance
 
 #: The relative difference at which a replay has lost the run that it follows.
 PARTED = 0.1
@@ -36,15 +35,11 @@ def finer_stages(stages: int) -> int:
     return stages + stages // 3
 
 
-def replay(
-    run: Controller, mesher: Mesher | None, tolerance: Tolerance, target: float, progress: Progress
-) -> Replay:
-    """Take the steps of a run that aimed at `target` with more stages and on finer systems, until the two part ways."""
-    coarse, stated = run.path, run.path.problem.stated
-    rule, units = (
-        radau(finer_stages(coarse.rule.nodes.size)),
-        tolerance.units(coarse.stepper.floor(run.judge.scale)),
-    )
+def replay(run: Controller, mesher: Mesher | None, progress: Progress) -> Replay:
+    """Take the steps of a run with more stages and on finer systems, until the two part ways."""
+    coarse, tolerance, target = run.path, run.judge.tolerance, run.judge.target
+    rule, stated = radau(finer_stages(coarse.rule.nodes.size)), coarse.problem.stated
+    units = tolerance.units(coarse.stepper.floor(run.judge.scale))
     sizes, differences = coarse.steps[0].system.sizes(coarse.initial), np.zeros(stated)
     source, agreed, evolving = None, 0.0, np.isin(np.arange(sizes.size), coarse.problem.evolving)
     for step in coarse.steps:
@@ -63,11 +58,9 @@ def replay(
             times = fine.elapsed - step.start + (ends[-1] - fine.elapsed) * rule.basis.nodes
             old = coarse.rule.basis(times / (step.end - step.start)) @ vectors
             allowed = run.jumps.allowance(ends[-1], target, units)
-            tol = run.judge.iterated(allowed)
+            tol, fresh = run.judge.iterated(allowed), step.fresh and not times[0]
             try:
-                new = fine.attempt(
-                    ends[-1], old[1:] - old[0], units, tol, step.fresh and not times[0], expected
-                )
+                new = fine.attempt(ends[-1], old[1:] - old[0], units, tol, fresh, expected)
             except NewtonFailure:
                 if len(ends) > _HALVINGS:
                     return Replay(fine, tolerance.tol / PARTED, units, agreed)
@@ -76,11 +69,9 @@ def replay(
             fine.accept(new)
             ends.pop()
             if (counts := run.jumps.counts(step.start + times)).any():
-                gaps = (new.vectors - old)[counts]
-                largest = (
-                    mesher.distance(system, system.values(gaps), units) if mesher else system.sizes(gaps)
-                )
-                differences = np.maximum(differences, largest[:stated])
+                weight = mesher.corners.weight(system.grid, units) if mesher else 1.0
+                gaps = system.values((new.vectors - old)[counts])[:stated]
+                differences = np.maximum(differences, [(abs(gap) * weight).max() for gap in gaps])
             sizes = np.maximum(sizes, system.sizes(new.vectors) * (evolving | (allowed == target)))
         difference = (differences / units[:stated]).max()
         if difference > max(PARTED, 2 * tolerance.tol):

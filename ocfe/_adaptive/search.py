@@ -142,8 +142,9 @@ class Search:
     def difference(self, coarse: State, fine: State) -> float:
         """Return the relative difference between the last two solutions."""
         values = sampler(coarse.system, [fine.system.grid] * self.problem.count)(coarse.vector)
-        differences = list(map(np.subtract, fine.system.values(fine.vector), values))
-        largest = (self.mesher.distance(fine.system, differences, fine.units) / fine.units).max()
+        gaps = list(map(np.subtract, fine.system.values(fine.vector), values))[: self.problem.stated]
+        weight = self.mesher.corners.weight(fine.system.grid, fine.units)
+        largest = np.max([(abs(gap) * weight).max() / unit for gap, unit in zip(gaps, fine.units)])
         return max(float(largest), self._shortfall, ROUNDING)
 
     def rounding(self, state: State) -> float:

@@ -41,10 +41,8 @@ class BackwardEuler(Equations):
         return newton(self, self._old, 1e-13)
 
     def _rates(self, vector: Array) -> dict[float, Array]:
-        return {
-            order: weight * (vector - self._old + self._memory[order])
-            for order, weight in self.weights.items()
-        }
+        change = vector - self._old
+        return {order: weight * (change + self._memory[order]) for order, weight in self.weights.items()}
 
     def residual(self, vector: Array) -> Array:
         return self.system.residual(vector, self.t, self._rates(vector))
@@ -88,7 +86,7 @@ def take_steps(system: System, method: str, steps: int, progress: Progress) -> S
         raise ProblemError(
             f"method={method!r} is for orders in time up to 1. Use Radau steps, or add an unknown v with u.t - v."
         )
-    _limits.require(steps * system.size, _limits.HISTORY, "stored coefficients", "Take fewer steps.")
+    _limits.require_history(steps * system.size)
     if problem.time_orders != [1]:
         _limits.require(steps, _limits.L1_STEPS, "L1 steps", "Take fewer, or use Radau steps.")
     times = np.linspace(problem.span[0], problem.span[1], steps + 1)

@@ -31,8 +31,8 @@ class Fade:
     def __init__(
         self, system: System, base: Array, origin: float, t: float, time: float, broken: bool
     ) -> None:
-        self.base, self.origin, self.settings = base, origin, (origin, t, time, broken)
-        self._system, self._time = system, time
+        self.base, self.end, self.settings = base, origin + LENGTH * time, (origin, t, time, broken)
+        self._system, self._origin, self._time = system, origin, time
         residual = np.nan_to_num(system.residual(base, t, system.at_rest(base)), posinf=0.0, neginf=0.0)
         self.offset = np.where(system.differential, 0.0, residual)
         self.gap = fit_conditions(system, initial_vector(system)) - base if broken else 0 * base
@@ -40,7 +40,7 @@ class Fade:
     def during(self, rule: Rule, start: float, width: float, times: Array) -> tuple[Array, Array]:
         """Return, at the stages of a step, what the residuals are to equal and what it has poured in."""
         system, problem = self._system, self._system.problem
-        ages = (start - self.origin + width * rule.basis.nodes[:, None]) / self._time
+        ages = (start - self._origin + width * rule.basis.nodes[:, None]) / self._time
         # In a linear problem the fade may overshoot, which cancels the shift in time.
         remaining = np.exp(-ages) * (1 - ages * problem.linear)
         offset, poured = remaining[1:] * self.offset, (remaining[0] - remaining[1:]) * self.gap
@@ -48,11 +48,6 @@ class Fade:
             # Each point gets what it would take to fill up by itself, so whatever the equation conserves is right.
             filling = self.base + (1 - remaining[1:]) * self.gap
             rates = {order: derivative(rule, order) @ poured * width**-order for order in problem.time_orders}
-            offset += system.residual(filling, times, rates) - system.residual(
-                filling, times, system.at_rest(filling)
-            )
+            still = system.residual(filling, times, system.at_rest(filling))
+            offset += system.residual(filling, times, rates) - still
         return offset, poured
-
-    def is_over(self, elapsed: float) -> bool:
-        """Tell whether nothing is left of it at some time since the start."""
-        return elapsed - self.origin > LENGTH * self._time

@@ -24,7 +24,7 @@ def explain(failure: NewtonFailure, problem: Problem, when: str, given_space: bo
     return (
         f"{when}, Newton's method did not converge{singular}. The problem may have no solution. If it has "
         "one, give a closer guess, or solve an easier case and pass that solution as the guess. A term that "
-        f"jumps with the unknown needs smoothing, as by tanh.{root if problem.has_roots else ''}"
+        f"jumps with the unknown needs smoothing, as by tanh.{root if problem.equation.has_roots else ''}"
     )
 
 

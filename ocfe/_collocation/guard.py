@@ -6,7 +6,6 @@ A second solve cannot show either fault, as it would read the user's function in
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,10 +89,8 @@ def _explain(margin: Margin, problem: Problem) -> str:
             f"At {place} the solution needs a root of a negative number, where the equation is NaN. If the term "
             "should vanish there, write np.maximum(u, 0) under the root."
         )
-    name = [*problem.names, *problem.parameters][term.unknown]
-    name += ("." if any(term[1:]) else "") + "".join(
-        c * round(n) for c, n in zip("xyt", term[1:], strict=True)
-    )
+    letters = "".join(letter * round(order) for letter, order in zip("xyt", term[1:], strict=True))
+    name = f"{[*problem.names, *problem.parameters][term.unknown]}.{letters}".rstrip(".")
     return (
         f"At {place} the solution leaves the values for which your function is defined: {name} passes "
         f"{round(margin.edge, 20) + 0:.6g} by {-margin.values.min():.3g}, where it is NaN or raises an error."
@@ -128,13 +125,11 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     x = spread(mesh, (np.arange(count) + _OFF_CENTRE) / count)
     points = [x if other == axis else _lines(system, other) for other in range(problem.axes)]
     close = System(problem, system.top, points)
-    block, terms = close.interior, close.terms(vector, system.at_rest(vector))
+    place, terms = close.interior.arguments(close.terms(vector, system.at_rest(vector)), t)
     # The narrower stencil seldom straddles a jump, where its error would excuse any misfit.
-    equation = replace(block.equation, precise=False)
-    read = partial(equation.residuals, block.coordinates + ([] if t is None else [np.float64(t)]), inner=True)
-    exact, nudged = (
-        read({term: f * own[block.where] for term, own in terms.items()}) for f in (1, 1 + _NUDGE)
-    )
+    equation = replace(close.interior.equation, precise=False)
+    exact = equation.residuals(place, terms, inner=True)
+    nudged = equation.residuals(place, {term: (1 + _NUDGE) * own for term, own in terms.items()}, inner=True)
     thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
     doubt = np.where(np.flatnonzero(~thin)[1:] % count, *_DOUBT)

@@ -23,13 +23,10 @@ def initial_vector(system: System) -> Array:
     """Return the vector that interpolates the initial values, with the stores that they imply."""
     problem, vector = system.problem, interpolate_start(system)
     if problem.stores:
-        interior = system.interior
-        terms = system.terms(
-            vector, dict.fromkeys(problem.time_orders, interpolate_start(system, rates=True))
-        )
-        terms = {term: values[interior.where] for term, values in terms.items()}
+        rates = dict.fromkeys(problem.time_orders, interpolate_start(system, rates=True))
+        place, terms = system.interior.arguments(system.terms(vector, rates), problem.span[0])
         terms |= {Term(i): values for i, values in enumerate(problem.start_values(np.ix_(*system.points)))}
-        residuals = interior.equation.residuals([*interior.coordinates, np.float64(problem.span[0])], terms)
+        residuals = system.interior.equation.residuals(place, terms)
         for store in problem.stores:  # it is zero so far, so its residual is minus its expression
             system.split(vector)[store][...] = through_points(system, store, -residuals[store])
     return vector
@@ -47,12 +44,8 @@ def check_start(system: System, vector: Array) -> None:
             check_defined([(system, sketch_start(system), t)], GIVEN_TOL, None)
         except ConvergenceError as failure:
             raise ProblemError(f"The initial values do not suit the problem. {failure}") from None
-    mixed = any(term.t and (term.x or term.y) for term in problem.used)
-    if (
-        not (problem.fractional or mixed)
-        and len(problem.time_orders) == 1
-        and min(problem.orders) == system.order > 0
-    ):
+    mixed = len(problem.time_orders) > 1 or any(term.t and (term.x or term.y) for term in problem.used)
+    if not (problem.fractional or mixed) and min(problem.orders) == system.order > 0:
         for axis in range(problem.axes):
             _check_modes(system, slopes, axis)
 
@@ -119,9 +112,7 @@ class _Start(Equations):
     def linearise(self, vector: Array) -> tuple[Array, Slopes]:
         system, interior = self.system, self.system.interior
         residual, slopes = system.linearise(vector, self.t, system.at_rest(vector))
-        slopes = {
-            key: np.where(system.differential, 0.0, slope) for key, slope in slopes.items() if not key[0].t
-        }
+        slopes = {key: np.where(system.differential, 0.0, own) for key, own in slopes.items() if not key[0].t}
         for output, unknown in self._pairs:
             values = system.evaluate(Term(unknown), system.split(vector)[unknown])[interior.where]
             system.store(residual.view(system.dtype), interior, output, values - self._targets[unknown])

@@ -1,7 +1,7 @@
 """Coefficients from values: how a guess, a start or an earlier solution enters a spline space."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def interpolate(spaces: Sequence[Basis], function: Callable[[Sequence[Array]], A
 
 def interpolate_start(system: System, rates: bool = False) -> Array:
     """Return the vector that interpolates the problem's guess or initial values, or its initial `rates`."""
-    values = system.problem.start_rates if rates else system.problem.start_values
+    values = partial(system.problem.start_values, rates=rates)
     return system.join([interpolate(own, lambda x: values(x)[i]) for i, own in enumerate(system.spaces)])
 
 

@@ -68,9 +68,7 @@ class Pattern:
         sparse = Sparse(system.size, self._width)
         if problem.axes == 2 and system.size * self._width > _WIDEST_BAND:
             return sparse
-        touched = [
-            self._columns_of(Term(i), part) for i in range(problem.count) for part in range(system.parts)
-        ]
+        touched = [self._columns_of(Term(i), part) for i, part in np.ndindex(problem.count, system.parts)]
         band = Band(touched, _interleave(system))
         return sparse if problem.axes == 2 and band.entries > _WIDEST_BAND else band
 

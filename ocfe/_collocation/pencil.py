@@ -104,8 +104,6 @@ class Pencil:
 
     def _factors(self, value: float) -> Factors:
         self._eigenvalue.set(value)
-        zeros = np.zeros(self.system.size)
-        slopes = self.system.linearise(zeros)[1]
-        return {
-            term: slopes.get((term, 0), zeros).view(self.system.dtype) for term in self.system.problem.terms
-        }
+        system, zeros = self.system, np.zeros(self.system.size)
+        slopes = system.linearise(zeros)[1]
+        return {term: slopes.get((term, 0), zeros).view(system.dtype) for term in system.problem.terms}

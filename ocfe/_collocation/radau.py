@@ -139,32 +139,34 @@ class Stepper:
         if place := system.find_nan(values, slopes, t):
             raise NewtonFailure("nan", vector, place)
         try:
-            self._factorise(slopes, vector, width)
-            try:
+            jacobian = self._factorise(slopes, vector, width)
+            with suppress(NewtonFailure):
                 return self._iterate(residual, guess, units, tol, Convergence(expected))
-            except NewtonFailure as failure:
-                self._diagnose(failure, residual(guess), times)
-                raise
+            # A more telling cause than a stalled iteration may be found.
+            for values, t in zip(residual(guess), times, strict=True):
+                if place := system.find_nan(values, {}, t):
+                    raise NewtonFailure("nan", vector, place)
+            jacobian.check(self._probe)
         except Singular:
             self._jacobian = None
             raise NewtonFailure("singular", start) from None
+        raise NewtonFailure("stalled", vector)
 
     def floor(self, scale: Array) -> Array:
         """Return the magnitudes against which errors are measured."""
         return scale if self._jacobian is None else self._jacobian.floor(self._probe, scale)
 
-    def _factorise(self, slopes: Slopes, vector: Array, width: float) -> None:
+    def _factorise(self, slopes: Slopes, vector: Array, width: float) -> Jacobian:
         jacobian = self._jacobian
         if not (jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.same_as(slopes)):
             sizes = {order: width**-order for order in self._orders}
-            jacobian, self._scaled_for = (
-                Jacobian(self._pattern, slopes, self.system.magnitudes(vector), sizes),
-                width,
-            )
+            jacobian = Jacobian(self._pattern, slopes, self.system.magnitudes(vector), sizes)
+            self._scaled_for = width
         elif abs(width - self._width) < _SAME_WIDTH * width:
-            return
+            return jacobian
         make = self._coupled if len(self._orders) > 1 and self.system.problem.remembers else self._decoupled
         self._solve, self._jacobian, self._width = make(jacobian, width), jacobian, width
+        return jacobian
 
     def _probe(self, residual: Array) -> Array:
         """Return the response at the end of the step to a residual that lasts throughout it."""
@@ -221,14 +223,6 @@ class Stepper:
         self.last = Convergence()
         raise NewtonFailure("stalled", increments[-1])
 
-    def _diagnose(self, failure: NewtonFailure, residuals: Array, times: Array) -> None:
-        """Raise a more telling error than a stalled iteration, if there is one."""
-        for residual, t in zip(residuals, times, strict=True):
-            if place := self.system.find_nan(residual, {}, t):
-                raise NewtonFailure("nan", failure.vector, place)
-        assert self._jacobian is not None
-        self._jacobian.check(self._probe)
-
 
 def _mixed(history: Sequence[tuple[Array, Array]]) -> Array:
     """Return the mixture of some iterates, each after its correction, in which those cancel best (Anderson, 1965).
@@ -240,8 +234,4 @@ def _mixed(history: Sequence[tuple[Array, Array]]) -> Array:
     changes, iterates = map(np.array, zip(*history, strict=True))
     gaps, moves = changes[:-1] - changes[-1], iterates[:-1] - iterates[-1]
     *_, weights, failed = lapack.dposv(gaps @ gaps.T, gaps @ changes[-1])
-    return (
-        iterates[-1]
-        if failed
-        else iterates[-1] - (weights @ moves.reshape(gaps.shape)).reshape(moves.shape[1:])
-    )
+    return iterates[-1] - (0 if failed else (weights @ moves.reshape(gaps.shape)).reshape(moves.shape[1:]))

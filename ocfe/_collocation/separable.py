@@ -152,9 +152,7 @@ class Separable:
     def _couplings(self, members: list[int]) -> list[Array]:
         """Return the factors that `diagonal_solver` takes, for each order in time."""
         table, among = self._tables["interior"], np.ix_(members, members)
-        top = max(
-            term.x for term in self._system.derivatives if term.unknown == members[0] // self._system.parts
-        )
+        top = max(self._derivatives(0, members[0]))
         in_x, in_y, plain = (
             np.array([table[x, y, t][among] for t in self._rates]) for x, y in ((top, 0), (0, 2), (0, 0))
         )

@@ -3,7 +3,7 @@
 The residuals are the thesis's (2.18), the equation at the collocation points, and (2.19), the conditions.
 """
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple
@@ -35,6 +35,12 @@ class Block(NamedTuple):
     shape: tuple[int, ...]
     rows: slice
 
+    def arguments(self, terms: Mapping[Term, Array], t: Any) -> tuple[list[Any], dict[Term, Array]]:
+        """Return its coordinates at a time, at several or at None; and its part of the terms on the whole grid."""
+        times = [t.reshape(-1, *[1] * (len(self.shape) - 1)) if np.ndim(t) else np.float64(t)]
+        local = {term: terms[term][self.where] for term in self.equation.terms}
+        return self.coordinates + ([] if t is None else times), local
+
 
 class System:
     """Collocation equations on a grid made of the collocation points and the ends of each axis.
@@ -60,18 +66,11 @@ class System:
         limit = _limits.DENSE_UNKNOWNS if problem.fractional else _limits.UNKNOWNS
         _limits.require(self.size, limit, "unknowns", "Use fewer elements, or ask for less accuracy.")
         # Each axis has its B-splines in a matrix, which a high degree makes large before any is assembled.
-        entries = max(space.dimension * (space.degree + 1) for space in spaces)
-        _limits.require(
-            entries, _limits.MATRIX_ENTRIES, "matrix entries", "Use fewer elements or a lower degree."
-        )
+        _limits.require_entries(max(space.dimension * (space.degree + 1) for space in spaces))
 
         # At a corner, and where a Caputo derivative starts, the equation says nothing new.
         off_ends = problem.axes == 2 or problem.fractional
-        self.points = (
-            [space.collocation_points(self.order, off_ends) for space in spaces]
-            if points is None
-            else list(points)
-        )
+        self.points = points or [space.collocation_points(self.order, off_ends) for space in spaces]
         self.grid = []
         for axis, (space, inner) in enumerate(zip(spaces, self.points, strict=True)):
             ends = any(SIDES[side][0] == axis for side in problem.sides)
@@ -92,10 +91,7 @@ class System:
         return spaces
 
     def _blocks(self) -> dict[str, Block]:
-        inner = [
-            slice(1, -1) if g.size > p.size else slice(None)
-            for g, p in zip(self.grid, self.points, strict=True)
-        ]
+        inner = [slice(1, -1) if g.size > p.size else slice(None) for g, p in zip(self.grid, self.points)]
         # Left and right own the corners. In one dimension this order of blocks is already banded.
         places: dict[str, tuple[Any, ...]] = {
             "left": (0, slice(None)),
@@ -132,34 +128,26 @@ class System:
             for term in self.problem.terms
         }
 
+    def _by_row(self, values: Callable[[Block], Any]) -> Array:
+        """Return, for every residual, what `values` gives for its block, by point and output."""
+        parts = [np.broadcast_to(values(block), block.shape).ravel() for block in self.blocks.values()]
+        return np.concatenate(parts).repeat(self.parts)
+
     @cached_property
     def row_points(self) -> list[Array]:
         """For each axis, the index in the grid of every residual's point."""
         indices = np.indices([axis.size for axis in self.grid])
-        return [
-            np.concatenate(
-                [index[block.where].repeat(block.shape[-1] * self.parts) for block in self.blocks.values()]
-            )
-            for index in indices
-        ]
+        return [self._by_row(lambda block: index[block.where][..., None]) for index in indices]
 
     @cached_property
     def inner_rows(self) -> Array:
         """Which residuals are those of the equation, and not of a condition."""
-        flags = np.zeros(self.row_count, bool)
-        flags[self.interior.rows] = True
-        return flags.repeat(self.parts)
+        return self._by_row(lambda block: block is self.interior)
 
     @cached_property
     def differential(self) -> Array:
         """Which residuals involve a time derivative."""
-        flags = [
-            np.broadcast_to(
-                [any(term.t for term in uses) for uses in block.equation.uses], block.shape
-            ).ravel()
-            for block in self.blocks.values()
-        ]
-        return np.concatenate(flags).repeat(self.parts)
+        return self._by_row(lambda block: [any(term.t for term in uses) for uses in block.equation.uses])
 
     def split(self, vector: Array) -> list[Array]:
         """Return each unknown's coefficients, as views with one axis for each space axis."""
@@ -182,9 +170,7 @@ class System:
     def evaluate(self, term: Term, coefficients: Array) -> Array:
         """Return one term on the whole grid, from its unknown's coefficients: the sum (2.16), or a derivative."""
         axes = range(-self.problem.axes, 0)
-        for axis, space, derivative in zip(
-            axes, self.spaces[term.unknown], self.derivatives[term], strict=True
-        ):
+        for axis, space, derivative in zip(axes, self.spaces[term.unknown], self.derivatives[term]):
             differences = space.differences(coefficients, derivative.differences, axis)
             coefficients = derivative.reduced.apply(differences, axis)
         return coefficients
@@ -223,13 +209,7 @@ class System:
         terms = self.terms(vector, rates)
         result: Array = np.empty((*vector.shape[:-1], self.row_count), self.dtype)
         for block in self.blocks.values():
-            local = {term: terms[term][block.where] for term in block.equation.terms}
-            times = (
-                []
-                if t is None
-                else [t.reshape(-1, *[1] * (len(block.shape) - 1)) if np.ndim(t) else np.float64(t)]
-            )
-            for output, values in enumerate(block.equation.residuals(block.coordinates + times, local)):
+            for output, values in enumerate(block.equation.residuals(*block.arguments(terms, t))):
                 self.store(result, block, output, values)
         return result.view(float)
 
@@ -245,9 +225,7 @@ class System:
         result: Array = np.empty(self.row_count, self.dtype)
         slopes: Slopes = {}
         for block in self.blocks.values():
-            local = {term: terms[term][block.where] for term in block.equation.terms}
-            coordinates = block.coordinates + ([] if t is None else [np.float64(t)])
-            for output, dual in enumerate(block.equation.linearise(coordinates, local, seeds)):
+            for output, dual in enumerate(block.equation.linearise(*block.arguments(terms, t), seeds)):
                 self.store(result, block, output, dual.value)
                 for key, slope in dual.slopes.items():
                     if key not in slopes:

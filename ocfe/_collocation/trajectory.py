@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Trajectory:
         self.fades: dict[float, tuple[float, bool]] = {}
         self.fade: Fade | None = None
         self.elapsed, self.stored, self._adapted, self._stop_set = 0.0, 0, adapted, set(stops)
+        self._used = 0  # rows of the history
         self.most_steps = _limits.CAPUTO_STEPS if self.problem.remembers else _limits.STEPS
         self.move_to(system)
 
@@ -75,8 +76,7 @@ class Trajectory:
             self.state: Array = carry(self.state)
             self._rate: Array | None = None if self._rate is None else carry(self._rate)
             self._history: dict[int, Array] = {
-                n: carry(slopes[: len(self.steps) * self.rule.nodes.size])
-                for n, slopes in self._history.items()
+                n: carry(own[: self._used]) for n, own in self._history.items()
             }
             self.fade = self.fade and Fade(system, carry(self.fade.base), *self.fade.settings)
         else:
@@ -159,7 +159,7 @@ class Trajectory:
         edges, stages = np.array([0.0, *(step.end for step in self.steps)]), self.rule.nodes.size
         return {
             order: fractional_integral(edges, stages, elapsed, ceil(order) - order)
-            @ self._history[ceil(order)][: len(self.steps) * stages]
+            @ self._history[ceil(order)][: self._used]
             for order in self.problem.time_orders
             if order % 1
         }
@@ -167,28 +167,26 @@ class Trajectory:
     def accept(self, step: Step) -> None:
         """Keep a step from the latest state."""
         self.stored += step.vectors.size
-        _limits.require(self.stored, _limits.HISTORY, "stored coefficients")
+        _limits.require_history(self.stored)
         _limits.require(len(self.steps) + 1, self.most_steps, "steps")
-        stages = self.rule.nodes.size
-        used = len(self.steps) * stages
+        stages, used = self.rule.nodes.size, self._used
+        self._used += stages
         for n, slopes in self._history.items():
             if used == len(slopes):
-                slopes = self._history[n] = np.concatenate(
-                    (slopes, np.empty((used + stages, step.system.size)))
-                )
+                slopes = self._history[n] = np.pad(slopes, ((0, used + stages), (0, 0)))
             slopes[used : used + stages] = self.rule.slopes @ step.changes[n - 1] / (step.end - step.start)
         if self._rate is not None:
             self._rate = self._rate + step.changes[1][-1]
         self.steps.append(step._replace(changes=()))
         self.state, self.elapsed = step.vectors[-1], step.end
-        self.fade = None if self.fade and self.fade.is_over(step.end) else self.fade
+        self.fade = None if self.fade and step.end > self.fade.end else self.fade
 
     def states(self) -> list[State]:
         """Return the state at the end of each step."""
         return [(step.system, step.vectors[-1], self.last_time(step.start, step.end)) for step in self.steps]
 
-    def solution(self, error_estimate: float | None = None) -> Solution | None:
-        """Return the solution so far, if a step has been taken."""
+    def solution(self, error_estimate: float | None = None) -> Any:
+        """Return the `Solution` so far, or None before the first step."""
         groups: list[list[Step]] = []
         for step in self.steps:
             if step.fresh or step.system is not groups[-1][-1].system:
@@ -208,9 +206,7 @@ class Trajectory:
 
 def equal_steps(system: System, steps: int, progress: Progress) -> Solution:
     """Return the solution after equal Radau steps, with no control of the error."""
-    _limits.require(
-        steps * (_FIXED_STAGES + 1) * system.size, _limits.HISTORY, "stored coefficients", "Take fewer steps."
-    )
+    _limits.require_history(steps * (_FIXED_STAGES + 1) * system.size)
     path = Trajectory(system, radau(_FIXED_STAGES), adapted=False)
     _limits.require(steps, path.most_steps, "steps", "Take fewer steps.")
     check_start(system, path.initial)
@@ -222,7 +218,6 @@ def equal_steps(system: System, steps: int, progress: Progress) -> Solution:
             raise ConvergenceError(explain(failure, system.problem, when, True), path.solution()) from None
         path.accept(step)
         progress((n + 1) / steps)
-    solution = path.solution()
-    assert solution is not None
+    solution: Solution = path.solution()
     check_answer(path.states(), GIVEN_TOL, solution)
     return solution

@@ -107,19 +107,17 @@ class Bounds:
         nearest, mirrored = dict(terms), dict(terms)
         for term, values in terms.items():
             if np.isrealobj(values) and finite([values]) and self._leaves(term, values):
-                nearest[term] = np.asarray(values.clip(*self.edges[term]))
-                self._leaves(term, image := 2 * nearest[term] - values)  # it may pass the other edge
                 low, high = self.edges[term]
-                mirrored[term] = np.asarray(image.clip(low, high))
+                nearest[term] = np.asarray(values.clip(low, high))
+                self._leaves(term, image := 2 * nearest[term] - values)  # it may pass the other edge
+                mirrored[term] = np.asarray(image.clip(self.edges[term][0], self.edges[term][1]))
                 if watched := EDGES.get():
                     watched.margins.append(Margin(values - low, coordinates, term, low))
                     watched.margins.append(Margin(high - values, coordinates, term, high))
         with unless_fatal():
             if any(nearest[term] is not terms[term] for term in terms):
                 others = [2 * a - b for a, b in zip(function(nearest), function(mirrored), strict=True)]
-                return [
-                    np.where(np.isfinite(a), a, b) for a, b in zip(outputs or others, others, strict=True)
-                ]
+                return [np.where(np.isfinite(a), a, b) for a, b in zip(outputs or others, others)]
         if caught and not isinstance(caught[0], ValueError | ArithmeticError):  # a mistake, and no mere limit
             raise caught[0]
         return outputs or [terms[Term(0)] * np.nan] * count

@@ -86,9 +86,8 @@ def lifted(item: Any) -> Dual:
 def mapped(function: Callable[[Any], Any], item: Any, constants: float = 1.0) -> Any:
     """Apply a linear map of the points to an array or a `Dual`. A slope that is one number is times `constants`."""
     if isinstance(item, Dual):
-        return item.map(
-            lambda own: function(own) if getattr(own, "ndim", 0) or own is item.value else constants * own
-        )
+        is_array = lambda own: getattr(own, "ndim", 0) or own is item.value
+        return item.map(lambda own: function(own) if is_array(own) else constants * own)
     return function(np.asarray(item))
 
 
@@ -137,28 +136,24 @@ def _apply(ufunc: np.ufunc, inputs: Sequence[Any]) -> Dual:
             return first * power + (1 - power)
         if np.isrealobj(power * first.value) and power > 0 and power % 1:
             return _root(first, power)
-    value = ufunc(*values)
+    value, duals = ufunc(*values), [inputs[i] for i in moving]
     if ufunc is np.absolute:
         direction = np.conj(first.value) / np.where(value > 0, value, 1.0)
         return Dual(value, {key: np.real(direction * slope) for key, slope in first.slopes.items()}, ROUGH)
     if edges := EDGES.get():
-        divides = (
-            [1] if ufunc is np.divide else [0] if ufunc is np.power and np.any(np.real(values[1]) < 0) else []
-        )
-        edges.divisors.extend(values[i] for i in divides if i in moving and np.isrealobj(values[i]))
+        divides = ufunc is np.power and np.any(np.real(values[1]) < 0), ufunc is np.divide
+        edges.divisors.extend(values[i] for i in moving if i < 2 and divides[i] and np.isrealobj(values[i]))
     if ufunc in _PARTIALS:
         factors = [partial and partial(*values, value) for partial in (_PARTIALS[ufunc][i] for i in moving)]
         scales = (ufunc is np.multiply and len(moving) == 1) or (ufunc is np.divide and moving == [0])
-        return _chain(
-            value, [inputs[i] for i in moving], factors, LINEAR if scales else _GRADES.get(ufunc, SMOOTH)
-        )
+        return _chain(value, duals, factors, LINEAR if scales else _GRADES.get(ufunc, SMOOTH))
     if any(np.iscomplexobj(values[i]) for i in moving) and value.dtype != bool:
         raise TypeError("A Dual cannot follow this function of a complex number.")
     if value.dtype == bool or ufunc in _STEPS:
         return Dual(value, {}, ROUGH)
     # Any other function, such as those of scipy.special, is differenced. It may not be smooth.
     (found,) = differences(lambda own: [ufunc(*own.values())], dict(enumerate(values)), moving)[1]
-    return _chain(value, [inputs[i] for i in moving], [found.get((i, 0), 0 * value) for i in moving], ROUGH)
+    return _chain(value, duals, [found.get((i, 0), 0 * value) for i in moving], ROUGH)
 
 
 def _chain(value: Any, inputs: Sequence[Dual], factors: Sequence[Any], grade: int) -> Dual:

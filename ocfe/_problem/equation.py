@@ -108,9 +108,7 @@ class Equation:
             for i, t in enumerate(coordinates[-1].flat)
         ]
         shape = terms[Term(0)].shape[1:]
-        return [
-            np.array([np.broadcast_to(part, shape) for part in output]) for output in zip(*each, strict=True)
-        ]
+        return [np.array([np.broadcast_to(part, shape) for part in own]) for own in zip(*each, strict=True)]
 
     def linearise(
         self, coordinates: Sequence[Any], terms: Terms, seeds: Container[Term] | None = None
@@ -125,9 +123,7 @@ class Equation:
 
     def follow(self, coordinates: Sequence[Any], terms: Terms, keys: Sequence[Term]) -> list[Dual] | None:
         """Return the outputs with exact slopes by some terms, or None if a `Dual` cannot follow the function."""
-        with (
-            unless_fatal()
-        ):  # on plain arrays it either works, or raises its own error with a plain traceback
+        with unless_fatal():  # on plain arrays it either works, or raises its error with a plain traceback
             seeded = {**terms, **{term: Dual.of(term, terms[term]) for term in keys}}
             return list(map(lifted, self._evaluate(coordinates, seeded, plain=False)))
         return None

@@ -73,7 +73,7 @@ def examine(
     inside = [own - {Term(q)} for own, q in zip(held[count:], stand_ins.values(), strict=True)]
 
     ways = Rewriting(held[:count], inside, inner, first).choose(fluxes)
-    ways.check(written.side, len(breaks))
+    ways.check(written.side)
     levels = {i: ways.depth(i) for i in range(len(inner)) if i not in ways.chosen}
     terms = ways.held([term for term in read if term.unknown < first or any(term[1:])]).union(*ways.uses())
     if look.opaque and levels:
@@ -114,9 +114,8 @@ def _working(
     # The start may suit the function only at first, so it is tried at the earliest time too.
     places = [place, *([*place[:axes], np.full_like(t, t[0])] for t in place[axes:])]
     first: Any = None
-    for (near, steepness), where, singly in (
-        (c, p, m) for c in _candidates(values) for p in places for m in manners
-    ):
+    tries = ((*own, where, singly) for own in _candidates(values) for where in places for singly in manners)
+    for near, steepness, where, singly in tries:
         some = 2 if singly and at_a_point else slice(None)
         here = [c[2] if singly and axis == axes else c[some] for axis, c in enumerate(where)]
         trial = _Trial([own[some, ...] for own in near], steepness)
@@ -124,11 +123,10 @@ def _working(
             call = _try(written._replace(singly=singly), here, trial)
         except Exception as error:
             # Other values can mend a value that is out of range, but no mistake.
-            if singly == manners[-1] and isinstance(
-                error, ProblemError | TypeError | AttributeError | NameError
-            ):
-                raise _explained(error, written.name) from None
-            first = first or (error if singly == manners[-1] else None)
+            if singly == manners[-1]:
+                first = first or error
+                if isinstance(error, ProblemError | TypeError | AttributeError | NameError):
+                    raise _explained(error, written.name) from None
         else:
             if _is_defined(call):
                 return call.written, here, trial, call

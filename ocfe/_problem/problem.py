@@ -95,11 +95,6 @@ class Problem:
         """Whether every residual is linear in the unknowns."""
         return all(function.linear for function in self.functions)
 
-    @property
-    def has_roots(self) -> bool:
-        """Whether a root, or another power that is not whole, is taken of an unknown."""
-        return any(function.has_roots for function in self.functions)
-
     @cached_property
     def fractional(self) -> bool:
         """Whether there is a Caputo derivative in space."""
@@ -136,17 +131,9 @@ class Problem:
         inside = {term.unknown for store in self.stores for term in uses[store]}
         return sorted(i for i in alone | inside if i < self.stated or i in self.stores)
 
-    def start_values(self, points: Sequence[Array]) -> list[Array]:
-        """Return the guess or initial value of every unknown at some points; 0 where there is none."""
-        return self._completed(self.start, list(self.parameters.values()), points)
-
-    def start_rates(self, points: Sequence[Array]) -> list[Array]:
-        """Return the initial rate of every unknown at some points; 0 where there is none."""
-        return self._completed(self.rate, [], points)
-
-    def _completed(
-        self, start: Start | None, constants: list[complex], points: Sequence[Array]
-    ) -> list[Array]:
+    def start_values(self, points: Sequence[Array], rates: bool = False) -> list[Array]:
+        """Return the guess or initial value of every unknown at some points, or its rate; 0 where there is none."""
+        start, constants = (self.rate, []) if rates else (self.start, list(self.parameters.values()))
         shape = np.broadcast_shapes(*(p.shape for p in points))
         values = start(points) if start else [np.zeros(shape) for _ in self.names]
         constants = constants + [0] * (self.count - len(values) - len(constants))

@@ -58,9 +58,8 @@ class Rewriting(NamedTuple):
 
     def depth(self, i: int) -> int:
         """Return how deeply derivatives that are written out are nested within an inner expression."""
-        return max(
-            (1 + self.depth(j) for j in self._nested(self.inner[i]) if j not in self.chosen), default=0
-        )
+        written_out = set(self._nested(self.inner[i])) - set(self.chosen)
+        return 1 + max(map(self.depth, written_out), default=-1)
 
     def _nested(self, terms: Collection[Term]) -> list[int]:
         return [term.unknown - self.first for term in terms if term.unknown >= self.first]
@@ -71,26 +70,19 @@ class Rewriting(NamedTuple):
         # The first value of a stand-in in time must follow from the start alone.
         if not fluxes or any(map(self.depth, best.chosen)):
             return best
-        candidates = [
-            i
-            for i, orders in enumerate(self.orders)
-            if orders == (1, 0, 0) and any(term.x for term in self.held(self.inner[i]))
-        ]
+        along_x = [i for i, orders in enumerate(self.orders) if orders == (1, 0, 0)]
+        candidates = [i for i in along_x if any(term.x for term in self.held(self.inner[i]))]
         # The fluxes of a coupled system may keep the order together, though none does alone.
         for more in [candidates, *([i] for i in reversed(candidates))]:
             other = self._replace(chosen=sorted({*best.chosen, *more}))
             best = other if _total_order(other.uses()) == _total_order(best.uses()) else best
         return best
 
-    def check(self, side: str | None, axes: int) -> None:
+    def check(self, side: str | None) -> None:
         """Refuse a derivative that neither way would get right."""
         remedy = "Give the expression an unknown of its own, as in (q.x, q - k * u.x)."
-        for i, (x, y, t) in enumerate(self.orders):
+        for i, (x, _, t) in enumerate(self.orders):
             terms = self.held(self.inner[i])
-            if y and axes == 1:
-                raise ProblemError(
-                    "A derivative in y needs a rectangle, ((a, b), (c, d)), or a pair of spline spaces."
-                )
             if x % 1 or (i not in self.chosen and any(term.x % 1 for term in terms)):
                 raise ProblemError(
                     f"Here .dx(a) applies to an unknown alone, and has no further derivative. {remedy}"

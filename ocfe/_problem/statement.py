@@ -56,10 +56,9 @@ def state(
     sides = {}
     for side, given in named.items():
         axis, end = SIDES[side]
-        written = _written(
-            _condition(side, given, coordinates, names, orders, parameters), names, parameters, side
-        )
+        function = _condition(side, given, coordinates, names, orders, parameters)
         edge = [np.full_like(p, breaks[i][end]) if i == axis else p for i, p in enumerate(points)]
+        written = _written(function, names, parameters, side)
         sides[side] = examine(written, edge + when, values, breaks, orders=orders)
 
     trials = values + (rate(points) if rate else [])
@@ -119,6 +118,8 @@ def _name_sides(
     conditions: Mapping[str, Any], periodic: bool, axes: int
 ) -> tuple[dict[str, Any], list[bool]]:
     """Return the condition on each side that has one, and whether each axis is periodic."""
+    if not isinstance(periodic, bool | np.bool_):
+        raise ProblemError(f"periodic must be True or False; got {periodic!r}.")
     named = {side: conditions[side] for side in SIDES if conditions[side] is not None}
     if axes == 1 and named.keys() & {"bottom", "top"}:
         raise ProblemError("bottom and top belong to a rectangle; an interval has left and right.")

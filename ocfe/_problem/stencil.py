@@ -50,10 +50,8 @@ class Stencil:
         self.shape = (1 + count * len(meshes),) * depth
         self._weights, self._offsets = [], []
         for axis, (x, mesh, thin) in enumerate(zip(coordinates, meshes, interfaces, strict=False)):
-            own, offsets = (
-                slice(1 + count * axis, 1 + count * (axis + 1)),
-                np.zeros((self.shape[0], *x.shape)),
-            )
+            own = slice(1 + count * axis, 1 + count * (axis + 1))
+            offsets = np.zeros((self.shape[0], *x.shape))
             offsets[own], weights = _offsets(x, mesh, thin, depth, formula)
             self._weights.append((own, weights))
             self._offsets.append(sum(np.expand_dims(offsets, list(range(1, 1 + n))) for n in range(depth)))

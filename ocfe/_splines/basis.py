@@ -10,7 +10,7 @@ from .. import _limits
 from .._checks import Array
 from .caputo import fractional_integral
 from .polynomials import bernstein, gauss, spread
-from .rows import Rows
+from .rows import Rows, Staircase
 
 #: A Caputo matrix is made in blocks of about this many entries, to bound the memory of the quadrature.
 _BLOCK = 200_000
@@ -25,7 +25,7 @@ class Derivative(NamedTuple):
     """
 
     matrix: Rows
-    reduced: Rows
+    reduced: Rows | Staircase
     differences: int
 
 
@@ -91,15 +91,17 @@ class Basis:
         _limits.require_entries(entries, "Use fewer elements, as a Caputo matrix is dense.")
         nodes = spread(self.mesh, gauss(count)[0])
         at_nodes = self.derivatives(nodes, [whole])[whole].reduced.sparse
-        transpose, reduced = np.zeros((self.dimension, x.size)), np.empty((x.size, at_nodes.shape[1]))
-        for rows in np.array_split(np.arange(x.size), 1 + entries // _BLOCK):
+        transpose, blocks = np.zeros((self.dimension, x.size)), []
+        # The longest rows come first, so that the memory that they free can serve the rest.
+        for rows in np.array_split(np.arange(x.size), 1 + entries // _BLOCK)[::-1]:
             elements = max(1, self.mesh[:-1].searchsorted(x[rows].max(initial=self.mesh[0])))
             integral = fractional_integral(self.mesh[: elements + 1], count, x[rows], whole - order)
-            block = reduced[rows] = integral @ at_nodes[: elements * count]
+            block = integral @ at_nodes[: elements * count, : (elements - 1) * self._repeats + count]
+            blocks.append(Rows.full(np.ascontiguousarray(block)))
             for weights in reversed(self._difference_weights(whole)):
-                block = -np.diff(block * weights, axis=1, prepend=0, append=0)
-            transpose[:, rows] = block.T
-        return Derivative(Rows.full(transpose.T), Rows.full(reduced), whole)
+                block = -np.diff(block * weights[: block.shape[1]], axis=1, prepend=0, append=0)
+            transpose[: block.shape[1], rows] = block.T
+        return Derivative(Rows.full(transpose.T), Staircase(blocks[::-1]), whole)
 
     def _difference_weights(self, count: int) -> list[Array]:
         """Return the factors that turn differences of coefficients into those of the next derivatives."""

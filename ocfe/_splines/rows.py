@@ -63,6 +63,16 @@ class Rows:
         return product.reshape(-1, *moved.shape[1:]).swapaxes(0, axis)
 
 
+class Staircase(list[Rows]):
+    """A matrix kept as blocks of rows, each without the zeros on its right: half the memory of a Caputo matrix."""
+
+    def apply(self, data: Array, axis: int = -1) -> Array:
+        """Multiply along one axis of `data`."""
+        return np.concatenate(
+            [rows.apply(data.take(np.arange(rows.size), axis), axis) for rows in self], axis
+        )
+
+
 def outer(operation: np.ufunc, factors: Iterable[Array]) -> Array:
     """Combine each axis's compact rows into those of the tensor product."""
     return reduce(lambda a, b: operation(a[:, None], b).reshape(-1, a.shape[-1]), factors)

@@ -61,10 +61,8 @@ def _jumps(problem: Problem, axis: int, given_space: bool) -> Array:
     # A jump along a grid line is at the same place in any cross-section.
     for other in set(range(len(places))) - {axis}:
         for section in between(places[other]):
-            moved = found(
-                [np.array([section]) if i == other else own[[0, -1]] for i, own in enumerate(places)]
-            )[1]
-            if merge(places[axis], moved, _THINNEST).size > places[axis].size:
+            ends = [np.array([section]) if i == other else own[[0, -1]] for i, own in enumerate(places)]
+            if merge(places[axis], found(ends)[1], _THINNEST).size > places[axis].size:
                 raise ProblemError(
                     f"{opening}, along a line that is slanted, curved or moving. Only a jump at a constant x or y "
                     "can be followed: smooth this one, as by tanh."

@@ -43,13 +43,8 @@ class Probe:
     """
 
     def __init__(self, function: _Function, name: str, singly: bool = False) -> None:
-        self._function, self.name, self._singly, self._open, self._warned = (
-            function,
-            name,
-            singly,
-            True,
-            False,
-        )
+        self._function, self.name, self._singly = function, name, singly
+        self._open, self._warned = True, False
 
     def __call__(self, points: Sequence[Array]) -> View:
         if self._open:
@@ -80,10 +75,8 @@ class Probe:
         switches = [own for own, subset in notes.switches if own.state.size != 1 or subset is not None]
         if notes.subsets or not all(fits(own.state) for own in switches):
             return None
-        foreign = (
-            [] if notes.measured else notes.foreign + [own for own in results if type(own) is np.ndarray]
-        )
-        constant = [own for own in foreign if fits(own) and (own == own.flat[0]).all()]
+        foreign = notes.foreign + [own for own in results if type(own) is np.ndarray]
+        constant = [own for own in foreign if not notes.measured and fits(own) and (own == own.flat[0]).all()]
         blank = [axis for axis in range(len(points)) if any(own.shape[axis] > 1 for own in constant)]
         return View(switches, list(filter(fits, _data(results))), blank)
 
@@ -121,26 +114,18 @@ class Probe:
             result[:, slice(None) if subset is None else subset] = own.reshape(len(result), -1)
             return result
 
-        states = rows(state)
-        for own, own_level in zip(
-            states, [None] * len(states) if level is None else rows(level), strict=True
-        ):
+        for own, own_level in zip_longest(rows(state), () if level is None else rows(level)):
             yield Switch(own, own_level, soft)
 
 
 def _data(results: Sequence[Any]) -> list[Array]:
-    return list(
-        {
-            id(array): array for result in results for array in data_of(result) if array.dtype != object
-        }.values()
-    )
+    return [array for array in data_of(results) if array.dtype != object]
 
 
 def start_probe(start: Start, unknowns: Sequence[int]) -> Probe:
     """Return a probe of the initial values of some unknowns."""
-    return Probe(
-        lambda grid, *_: [v for i, v in enumerate(start.as_given(grid)) if i in unknowns], start.name
-    )
+    values = lambda grid, *_: [own for i, own in enumerate(start.as_given(grid)) if i in unknowns]
+    return Probe(values, start.name)
 
 
 def equation_probe(equation: Equation, inner: Sequence[int] | None = None) -> Probe:
@@ -151,9 +136,8 @@ def equation_probe(equation: Equation, inner: Sequence[int] | None = None) -> Pr
         call = Call(equation.written, coordinates, terms, lambda i, expression, _: expression)
         return call.outputs if inner is None else [call.inner[i].expression for i in inner]
 
-    return Probe(
-        results, equation.name, equation.written.singly and len(equation.place) > len(equation.meshes)
-    )
+    in_time = len(equation.place) > len(equation.meshes)
+    return Probe(results, equation.name, equation.written.singly and in_time)
 
 
 def along(array: Array, axis: int) -> Array:

@@ -88,16 +88,15 @@ class Watched(Derivatives, np.ndarray):
         self.notes, self.held = getattr(source, "notes", None) or Notes(), getattr(source, "held", None)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        held, targets = self._meet([inputs, options.get("where")]), options.get("out", ())
+        targets = options.get("out", ())
+        held = self._meet([inputs, [options["where"], targets] if "where" in options else []])
         if method == "__call__":
             self.notes.add(_switches(ufunc, _plain(inputs)))
         result = getattr(ufunc, method)(*_plain(inputs), **{key: _plain(own) for key, own in options.items()})
         if getattr(result, "dtype", None) == np.dtype(object):  # a loop in Python, as that of np.vectorize
             self.notes.foreign.append(result)
         if len(targets) == 1 and isinstance(targets[0], Watched):
-            return targets[0].changed(
-                held if "where" not in options else self._meet([inputs, options["where"], targets])
-            )
+            return targets[0].changed(held)
         return self.notes.watch(result, held)
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
@@ -144,9 +143,7 @@ class Watched(Derivatives, np.ndarray):
         """Return the data that an operation on some items holds, or None if it holds no unknown."""
         arrays = list(_arrays(items))
         self.notes.foreign += [own for own in arrays if not isinstance(own, Watched)]
-        if all(getattr(own, "held", None) is None for own in arrays):
-            return None
-        return tuple({id(own): own for array in arrays for own in data_of(array)}.values())
+        return None if all(getattr(own, "held", None) is None for own in arrays) else data_of(arrays)
 
     def changed(self, held: tuple[Array, ...] | None) -> Watched:
         """Note a change in place, after which it holds other data."""
@@ -154,10 +151,10 @@ class Watched(Derivatives, np.ndarray):
         return self
 
 
-def data_of(item: Any) -> tuple[Array, ...]:
-    """Return the coefficients and sources in an expression, which is one itself if it holds no unknown."""
-    held = getattr(item, "held", None)
-    return (np.array(item),) if held is None else held
+def data_of(items: Sequence[Any]) -> tuple[Array, ...]:
+    """Return the coefficients and sources in some expressions. One that holds no unknown is such a datum itself."""
+    held = [(np.array(item),) if getattr(item, "held", None) is None else item.held for item in items]
+    return tuple({id(array): array for own in held for array in own}.values())
 
 
 def _arrays(item: Any) -> Iterator[Array]:

@@ -91,9 +91,9 @@ def test_output_that_cannot_be_allocated_is_refused(monkeypatch):
         u(0.5, 0.5)
 
 
-def test_caputo_derivative_in_space_takes_about_three_matrices():
+def test_caputo_derivative_in_space_takes_under_three_matrices():
     solve = lambda: solve_bvp(lambda x, y: y.dx(1.5) + y, uniform(1000, 3, 1), left=0, right=1)
-    assert peak_bytes(solve) < 3.1 * 8 * 2002**2
+    assert peak_bytes(solve) < 3 * 8 * 2002**2
 
 
 def test_too_many_steps():
