@@ -154,7 +154,7 @@ class Controller:
         self._kinked += trial.kinked
         if opening:  # the next stop is likely to be as rough
             self._opening = pace.width / max(2 * in_time, LASTING) ** 0.5 if singular else np.inf
-        pace.accepted(start, in_time / ease, trial.step.convergence.contraction, singular)
+        pace.accepted(start, in_time / ease, trial.step.contraction, singular)
         if self._mesher and path.elapsed < path.length and len(path.steps) >= self._moved + _SETTLED:
             self._move(trial, None)
 

@@ -17,8 +17,6 @@ _CUTS, _GROWTH = (0.1, 0.8), 50.0
 _TREND = 0.5
 #: Newton's iteration contracts about in proportion to the stride, and should stay below this.
 _CONTRACTION = 0.5
-#: A width is kept if it would change by less than this part, which may save a factorisation.
-_KEEP = 0.15
 #: The lowest order at which an error is believed to fall; and the lead after a singularity, in first widths.
 _LOWEST_ORDER = _LEAD = 0.05
 
@@ -77,7 +75,6 @@ class Pace:
             factor *= min(max(trend, 1 / 2), 2) ** _TREND
         most = max(_CONTRACTION / (contraction + TINY), _CUTS[1])
         factor = min(factor, most, 1 if self.failures else np.inf)
-        wanted = min(self._width(start + width, stride * factor), _GROWTH * width)
-        self.width = width if 1 - _KEEP / 2 < wanted / width < 1 + _KEEP else wanted
+        self.width = min(self._width(start + width, stride * factor), _GROWTH * width)
         self._accepted = None if start == self._origin else (stride, error)
         self._tried, self.order, self.failures = None, self._stages, 0

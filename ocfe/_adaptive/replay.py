@@ -52,8 +52,7 @@ def replay(run: Controller, mesher: Mesher | None, progress: Progress) -> Replay
             source, carry = step.system, transfer(step.system, system)
         if step.start in coarse.fades:
             fine.fade_in(*coarse.fades[step.start])
-        ends, vectors, expected = [step.end], carry(step.vectors), step.convergence
-        expected = expected._replace(contraction=max(expected.contraction, _LEAST_CONTRACTION))
+        ends, vectors, expected = [step.end], carry(step.vectors), max(step.contraction, _LEAST_CONTRACTION)
         while ends:
             times = fine.elapsed - step.start + (ends[-1] - fine.elapsed) * rule.basis.nodes
             old = coarse.rule.basis(times / (step.end - step.start)) @ vectors

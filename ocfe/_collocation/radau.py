@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -78,24 +77,17 @@ def _modes(rule: Rule, order: float) -> tuple[Array, Array, Array]:
     return values[kept].astype(complex), np.linalg.inv(vectors)[kept].astype(complex), back
 
 
-class Convergence(NamedTuple):
-    """The factor by which an iteration shrank its corrections, 0 if unknown; and whether it `reused` old slopes."""
-
-    contraction: float = 0.0
-    reused: bool = False
-
-
 class Stepper:
     """Solves the stage equations on one system, by a Newton iteration whose matrix is that of mid-step.
 
     Attributes
     ----------
-    last : Convergence
-        How the last iteration went.
+    contraction : float
+        The factor by which the last iteration shrank its corrections; 0 if unknown.
     """
 
     def __init__(self, system: System, rule: Rule) -> None:
-        self.system, self.rule, self.last = system, rule, Convergence()
+        self.system, self.rule, self.contraction = system, rule, 0.0
         self._pattern = Pattern(system)
         self._jacobian: Jacobian | None = None
         self._width = self._scaled_for = 0.0
@@ -111,17 +103,15 @@ class Stepper:
         offset: Array,
         units: Array,
         tol: float,
-        like: Convergence | None = None,
+        expected: float = 0.0,
     ) -> Array:
         """Return the increments from `start` at the stage `times`, to `tol` of `units` or of their own size.
 
         `memory` holds the part of each Caputo derivative that comes from earlier steps, and the residuals
-        are to equal `offset`. If the iteration is known to go `like` another, one correction may be enough.
+        are to equal `offset`. If a contraction is `expected`, one correction may be enough.
         """
         system, problem, middle = self.system, self.system.problem, self.rule.nodes.size // 2
         matrices = {order: derivative(self.rule, order) * width**-order for order in self._orders}
-        stale = not like.reused if like else not 0 < self.last.contraction < _STALE[problem.axes]
-        expected = like.contraction if like else 0.0
 
         def rates(increments: Array) -> dict[float, Array]:
             own = {order: matrix @ increments for order, matrix in matrices.items()}
@@ -130,10 +120,10 @@ class Stepper:
         def residual(increments: Array) -> Array:
             return system.residual(start + increments, times, rates(increments)) - offset
 
-        if self._jacobian and not stale:
+        if self._jacobian and 0 < self.contraction < _STALE[problem.axes]:
             with suppress(NewtonFailure, Singular):
                 self._factorise(self._jacobian.slopes, start, width)
-                return self._iterate(residual, guess, units, tol, Convergence(expected, reused=True))
+                return self._iterate(residual, guess, units, tol, expected)
         vector, t = start + guess[middle], times[middle]
         values, slopes = system.linearise(vector, t, {o: rate[middle] for o, rate in rates(guess).items()})
         if place := system.find_nan(values, slopes, t):
@@ -141,7 +131,7 @@ class Stepper:
         try:
             jacobian = self._factorise(slopes, vector, width)
             with suppress(NewtonFailure):
-                return self._iterate(residual, guess, units, tol, Convergence(expected))
+                return self._iterate(residual, guess, units, tol, expected)
             # A more telling cause than a stalled iteration may be found.
             for values, t in zip(residual(guess), times, strict=True):
                 if place := system.find_nan(values, {}, t):
@@ -190,12 +180,7 @@ class Stepper:
         return lambda residuals: solve((residuals / sizes).T.ravel()).reshape(-1, stages).T.copy()
 
     def _iterate(
-        self,
-        residual: Callable[[Array], Array],
-        increments: Array,
-        units: Array,
-        tol: float,
-        expected: Convergence,
+        self, residual: Callable[[Array], Array], increments: Array, units: Array, tol: float, expected: float
     ) -> Array:
         """Correct the increments until the next correction would be within `tol`, or they stall near it."""
         system, last, mean = self.system, np.inf, 0.0
@@ -210,17 +195,17 @@ class Stepper:
             units = self.floor(units)
             size = (system.sizes(change) / units).max()
             mean = np.sqrt(size / last * (mean or size / last))
-            rate = max(size / last, mean) if count else expected.contraction
+            rate = max(size / last, mean) if count else expected
             foretold = size * rate if rate > 0 and mean < _REGULAR else size
             if min(size, foretold) <= tol or _REGULAR * last < size < max(_NEAR_ENOUGH * tol, _NOISE):
                 measured = mean if size > _NOISE or mean < _REGULAR else 0.0  # noise does not contract
-                self.last = expected._replace(contraction=measured or expected.contraction)
+                self.contraction = measured or expected
                 return increments
             if not np.isfinite(size) or mean > _STALLED * (2 if len(history) < 3 else 1):
                 break
             history.append(((change / units.repeat(system.lengths)).ravel(), increments))
             increments, last = _mixed(history), size
-        self.last = Convergence()
+        self.contraction = 0.0
         raise NewtonFailure("stalled", increments[-1])
 
 

@@ -19,7 +19,7 @@ from .guard import GIVEN_TOL, State, check_answer
 from .initial import check_start, fit_conditions, initial_vector
 from .interpolate import interpolate_start, transfer
 from .newton import NewtonFailure
-from .radau import Convergence, Rule, Stepper, derivative, radau
+from .radau import Rule, Stepper, derivative, radau
 from .system import System
 
 #: A jump in the data may lie this far, relative to the time, from the stop that stands for it.
@@ -43,7 +43,7 @@ class Step(NamedTuple):
     vectors: Array
     fresh: bool
     changes: Sequence[Array]
-    convergence: Convergence
+    contraction: float
 
 
 class Trajectory:
@@ -115,13 +115,7 @@ class Trajectory:
         return t - min(inset * abs(t), _INSET * (end - start))
 
     def attempt(
-        self,
-        end: float,
-        guess: Array | None,
-        units: Array,
-        tol: float,
-        fresh: bool,
-        like: Convergence | None = None,
+        self, end: float, guess: Array | None, units: Array, tol: float, fresh: bool, expected: float = 0.0
     ) -> Step:
         """Return the step to `end`, from a guess of its increments; raise `NewtonFailure` if none is found."""
         nodes, width = self.rule.nodes, end - self.elapsed
@@ -129,7 +123,7 @@ class Trajectory:
         times[-1] = self.last_time(self.elapsed, end)
         if fresh:
             self._earliest = self.first_time()
-            self.stepper.last = Convergence()  # a slope may jump
+            self.stepper.contraction = 0.0  # a slope may jump
         memory, times = self._memory(self.elapsed + width * nodes), np.maximum(times, self._earliest)
         offset = poured = np.zeros((nodes.size, self.system.size))
         if self.fade:
@@ -141,7 +135,7 @@ class Trajectory:
                 start = derivative(self.rule, order - 1).sum(axis=1)[:, None] * width ** (1 - order)
                 memory[order] = memory.get(order, 0.0) - start * self._rate
         guess = poured if guess is None else guess
-        increments = self.stepper.solve(self.state, guess, times, width, memory, offset, units, tol, like)
+        increments = self.stepper.solve(self.state, guess, times, width, memory, offset, units, tol, expected)
         vectors = np.concatenate((self.state[None], self.state + increments))
         changes = [increments - poured * self.problem.remembers]
         if self._rate is not None:
@@ -150,7 +144,7 @@ class Trajectory:
             for unknown in set(range(self.problem.count)) - set(self.problem.evolving):
                 own = slice(*self.system.starts[unknown : unknown + 2])
                 vectors[0, own] = self.rule.to_start @ vectors[1:, own]
-        return Step(self.system, self.elapsed, end, vectors, fresh, changes, self.stepper.last)
+        return Step(self.system, self.elapsed, end, vectors, fresh, changes, self.stepper.contraction)
 
     def _memory(self, elapsed: Array) -> dict[float, Array]:
         """Return the part of each Caputo derivative, at some times, that comes from the steps so far."""
