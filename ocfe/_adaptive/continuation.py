@@ -29,11 +29,8 @@ _FIRST_RATE, _LEAST_RATE, _FASTER = 30.0, 1e-3, 5.0
 def widen(search: Search) -> State | None:
     """Multiply the highest derivatives by 10**level, which widens any layer, and lower the level to 0."""
     problem, mesher = search.problem, search.mesher
-    highest = [
-        term
-        for term in problem.equation.terms
-        if term.unknown < len(problem.names) and 0 < ceil(term.x + term.y) == problem.orders[term.unknown]
-    ]
+    named = [term for term in problem.equation.terms if term.unknown < len(problem.names)]
+    highest = [term for term in named if 0 < ceil(term.x + term.y) == problem.orders[term.unknown]]
 
     def attempt(level: float, earlier: State | None) -> State | None:
         equation = replace(problem.equation, gains=dict.fromkeys(highest, 10.0**level))

@@ -110,11 +110,6 @@ class Controller:
         time = min(time, max(way / LENGTH, BLUR * path.elapsed))
         path.fade_in(time, bool(broken))
         self._pace, self._model = Pace(stages, path.elapsed, time, time), None
-        with suppress(Collapse, NewtonFailure):
-            return self._advance(stop, fresh=True)
-        # With the flux as an unknown, a mesh far too coarse for the layer may have no step to show its errors.
-        path.move_to(self._mesher.layered(path.system, (time / path.length) ** 0.5))
-        self._pace, self._model = Pace(stages, path.elapsed, time, time), None
         self._advance(stop, fresh=True)
 
     def _advance(self, stop: float, fresh: bool) -> None:

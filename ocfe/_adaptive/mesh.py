@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, reduce
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class Mesher:
         spaces = []
         for axis, mesh in enumerate(meshes):
             if problem.interfaces[axis].size:  # the element of an interface stays whole
-                mesh = mesh[np.isin(mesh, problem.interfaces[axis]) | ~self._in_interface(axis, mesh)]
+                mesh = mesh[np.isin(mesh, problem.interfaces[axis]) | ~self.problem.in_interface(axis, mesh)]
             spaces.append(Basis(mesh, points + self._order - 1, self._order - 1, problem.periodic[axis]))
         return System(problem, spaces)
 
@@ -166,7 +166,7 @@ class Mesher:
                 singular = (rates > ROUGH) & self._is_fixed(axis, mesh)[:-1]
                 sizes[singular] *= _POWER_ERROR / min(self._powers) ** 2
             if self.problem.interfaces[axis].size:
-                sizes[self._in_interface(axis, mesh[:-1])] = 0.0
+                sizes[self.problem.in_interface(axis, mesh[:-1])] = 0.0
             result.append(Errors(sizes * (sizes > ROUNDING), rates))
         return result
 
@@ -231,7 +231,7 @@ class Mesher:
         ripple = ((bad & rough).mean() > 0.5 or layer > 0) and (sizes[graded] > _LEADING * sizes.max()).any()
         return bad & ~graded & ~(ripple & narrow[graded].all()), leftward, rightward
 
-    def _graded(self, mesh: Array, excess: Any, leftward: Array, rightward: Array, layer: float) -> Array:
+    def _graded(self, mesh: Array, excess: Array, leftward: Array, rightward: Array, layer: float) -> Array:
         """Return nodes that close in on one end of some elements. Each round at most doubles their depth."""
         widths = np.diff(mesh)
         power = min(*self._powers, 1.0) if self.problem.fractional else 2.0  # of the singularity, as a guess
@@ -244,13 +244,6 @@ class Mesher:
                 lengths = widths[i] * _GRADING ** np.arange(1, 1 + max(levels[i], 1))
                 nodes.append(ends[i] + sign * lengths[lengths > self._narrowest(mesh, ends[i]) * _GRADING])
         return np.concatenate(nodes)
-
-    def layered(self, system: System, layer: float) -> System:
-        """Return a system graded towards every fixed place, down to some part of the domain."""
-        fixed = [(mesh, self._is_fixed(axis, mesh)) for axis, mesh in enumerate(system.meshes)]
-        return self.system(
-            [np.union1d(x, self._graded(x, 1.0, own[:-1], own[1:], layer)) for x, own in fixed]
-        )
 
     def halve(self, meshes: Sequence[Array]) -> list[Array]:
         """Split every element in two."""
@@ -307,10 +300,6 @@ class Mesher:
         flags = np.zeros(mesh.size, bool)
         flags[mesh.searchsorted(self.rough.fixed[axis])] = True
         return flags
-
-    def _in_interface(self, axis: int, x: Array) -> Array:
-        breaks = self.problem.breaks[axis]
-        return np.isin(breaks[breaks.searchsorted(x, "right") - 1], self.problem.interfaces[axis])
 
     def _narrowest(self, mesh: Array, x: Array) -> Array:
         """Return the width below which points near `x` merge, or derivatives overflow."""

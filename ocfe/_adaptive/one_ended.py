@@ -63,10 +63,7 @@ def _turned(problem: Problem) -> Problem | None:
     system, vector = fit_polynomials(problem, [0.0] * problem.count)
     residual, slopes = system.linearise(vector)
     rows, sizes = slice(system.interior.rows.start * system.parts), system.magnitudes(vector)
-    reach = sum(
-        np.abs(slope[rows]) * sizes[term.unknown] / np.ptp(ends) ** term.x
-        for (term, _), slope in slopes.items()
-    )
+    reach = sum(abs(own[rows]) * sizes[t.unknown] / np.ptp(ends) ** t.x for (t, _), own in slopes.items())
     if not (np.abs(residual[rows]) <= 100 * ROUNDING * reach).all():
         return None
     fitted = system.solution(vector)

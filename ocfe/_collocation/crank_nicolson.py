@@ -97,9 +97,7 @@ def take_steps(system: System, method: str, steps: int, progress: Progress) -> S
     scheme = SCHEMES[method](system, (times[-1] - times[0]) / steps)
     memory = system.at_rest(start)
     # The L1 weights of the earlier increments, oldest first.
-    kernels = {
-        order: np.diff(np.arange(1, steps + 1) ** (1 - order))[::-1].copy() for order in memory if order < 1
-    }
+    kernels = {order: -np.diff(np.arange(steps, 0, -1) ** (1 - order)) for order in memory if order < 1}
     increments = np.empty((steps if kernels else 0, system.size))
 
     def solution(count: int) -> Solution:

@@ -34,7 +34,8 @@ def suitable_spaces(problem: Problem, spaces: list[Basis]) -> list[Basis]:
             raise ProblemError(
                 f"An equation of order {order} needs continuity {order - 1} or more; the space has {space.continuity}."
             )
-    return [Basis(s.mesh, s.degree, s.continuity, joined) for s, joined in zip(spaces, problem.periodic)]
+    joined = lambda space: Basis(space.mesh, space.degree, space.continuity, True)
+    return [joined(space) if periodic else space for space, periodic in zip(spaces, problem.periodic)]
 
 
 def given_system(problem: Problem, spaces: list[Basis], points: Any) -> System:

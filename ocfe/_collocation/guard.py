@@ -130,7 +130,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     equation = replace(close.interior.equation, precise=False)
     exact = equation.residuals(place, terms, inner=True)
     nudged = equation.residuals(place, {term: (1 + _NUDGE) * own for term, own in terms.items()}, inner=True)
-    thin, weights = _is_thin(system, axis, x), np.diff(mesh).repeat(count) / count
+    thin, weights = system.problem.in_interface(axis, x), np.diff(mesh).repeat(count) / count
     widths, crosses = np.diff(x[~thin]), np.diff(np.flatnonzero(~thin)) > 1
     doubt = np.where(np.flatnonzero(~thin)[1:] % count, *_DOUBT)
     for i in (i for i in equation.levels if equation.inner[i][axis]):
@@ -151,12 +151,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
             )
 
 
-def _is_thin(system: System, axis: int, x: Array) -> Array:
-    mesh = system.meshes[axis]
-    return np.isin(mesh[mesh[1:-1].searchsorted(x, "right")], system.problem.interfaces[axis])
-
-
 def _lines(system: System, axis: int) -> Array:
     """Return a few of the collocation points of an axis: there, the equation joins the two sides of a jump."""
-    points = system.points[axis][~_is_thin(system, axis, system.points[axis])]
+    points = system.points[axis][~system.problem.in_interface(axis, system.points[axis])]
     return points[:: 1 + points.size // (_LINES * (1 + 2 * system.problem.equation.rough))]

@@ -1,15 +1,15 @@
 """One step of Radau IIA collocation, for ordinary and Caputo derivatives in time."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._checks import Array
+from .._checks import TINY, Array
 from .._linalg.lu import Singular, Solve, sparse_solver
 from .._problem.dual import Slopes
 from .._splines.caputo import fractional_integral
@@ -29,6 +29,8 @@ _REGULAR, _STALLED = 0.5, 0.9
 #: Corrections that no longer shrink are accepted within this many times the tolerance, or below that size. They
 #: are rounding errors, or the chatter of a square root at zero.
 _NEAR_ENOUGH, _NOISE = 10, 3e-14
+#: An unknown that is this many times below its unit is iterated to its present size, as it may grow again.
+_DIED = 3.0
 #: The corrections from which the next iterate is mixed.
 _DEPTH = 5
 
@@ -120,10 +122,11 @@ class Stepper:
         def residual(increments: Array) -> Array:
             return system.residual(start + increments, times, rates(increments)) - offset
 
+        iterate = partial(self._iterate, residual, start, guess, units, tol, expected)
         if self._jacobian and 0 < self.contraction < _STALE[problem.axes]:
             with suppress(NewtonFailure, Singular):
                 self._factorise(self._jacobian.slopes, start, width)
-                return self._iterate(residual, guess, units, tol, expected)
+                return iterate(enough=0.0)  # a stall may be the fault of the old slopes
         vector, t = start + guess[middle], times[middle]
         values, slopes = system.linearise(vector, t, {o: rate[middle] for o, rate in rates(guess).items()})
         if place := system.find_nan(values, slopes, t):
@@ -131,7 +134,7 @@ class Stepper:
         try:
             jacobian = self._factorise(slopes, vector, width)
             with suppress(NewtonFailure):
-                return self._iterate(residual, guess, units, tol, expected)
+                return iterate(enough=max(_NEAR_ENOUGH * tol, _NOISE))
             # A more telling cause than a stalled iteration may be found.
             for values, t in zip(residual(guess), times, strict=True):
                 if place := system.find_nan(values, {}, t):
@@ -150,7 +153,7 @@ class Stepper:
         jacobian = self._jacobian
         if not (jacobian and 1 / _RESCALE < width / self._scaled_for < _RESCALE and jacobian.same_as(slopes)):
             sizes = {order: width**-order for order in self._orders}
-            jacobian = Jacobian(self._pattern, slopes, self.system.magnitudes(vector), sizes)
+            jacobian = Jacobian(self._pattern, slopes, self.floor(self.system.magnitudes(vector)), sizes)
             self._scaled_for = width
         elif abs(width - self._width) < _SAME_WIDTH * width:
             return jacobian
@@ -180,9 +183,16 @@ class Stepper:
         return lambda residuals: solve((residuals / sizes).T.ravel()).reshape(-1, stages).T.copy()
 
     def _iterate(
-        self, residual: Callable[[Array], Array], increments: Array, units: Array, tol: float, expected: float
+        self,
+        residual: Solve,
+        start: Array,
+        increments: Array,
+        units: Array,
+        tol: float,
+        expected: float,
+        enough: float,
     ) -> Array:
-        """Correct the increments until the next correction would be within `tol`, or they stall near it."""
+        """Correct the increments until the next correction would be within `tol`, or they stall within `enough`."""
         system, last, mean = self.system, np.inf, 0.0
         history: deque[tuple[Array, Array]] = deque(maxlen=_DEPTH)
         for count in range(_ITERATIONS):
@@ -193,11 +203,12 @@ class Stepper:
                 units, last = np.maximum(units, scale), np.inf
                 history.clear()
             units = self.floor(units)
-            size = (system.sizes(change) / units).max()
+            size = ((changes := system.sizes(change)) / units).max()
+            own = (changes / (_DIED * system.magnitudes(start + increments) + TINY)).max()
             mean = np.sqrt(size / last * (mean or size / last))
             rate = max(size / last, mean) if count else expected
-            foretold = size * rate if rate > 0 and mean < _REGULAR else size
-            if min(size, foretold) <= tol or _REGULAR * last < size < max(_NEAR_ENOUGH * tol, _NOISE):
+            left = max(size, own) * (min(rate, 1) if rate > 0 and mean < _REGULAR else 1)
+            if left <= tol or _REGULAR * last < size < enough:
                 measured = mean if size > _NOISE or mean < _REGULAR else 0.0  # noise does not contract
                 self.contraction = measured or expected
                 return increments

@@ -120,9 +120,7 @@ class System:
         for term in self.problem.terms:
             for axis, space in enumerate(self.spaces[term.unknown]):
                 wanted.setdefault((axis, space), set()).add(term[1 + axis])
-        found = {
-            (axis, space): space.derivatives(self.grid[axis], nus) for (axis, space), nus in wanted.items()
-        }
+        found = {(i, space): space.derivatives(self.grid[i], nus) for (i, space), nus in wanted.items()}
         return {
             term: [found[axis, space][term[1 + axis]] for axis, space in enumerate(self.spaces[term.unknown])]
             for term in self.problem.terms
@@ -191,10 +189,7 @@ class System:
         """Return every term on the whole grid."""
         split = {order: self.split(rate) for order, rate in {0: vector, **(rates or {})}.items()}
         # A time derivative that is missing from `rates` has the factor 0, so any value serves.
-        return {
-            term: self.evaluate(term, split.get(term.t, split[0])[term.unknown])
-            for term in self.problem.terms
-        }
+        return {own: self.evaluate(own, split.get(own.t, split[0])[own.unknown]) for own in self.derivatives}
 
     def store(self, target: Array, block: Block, output: int, values: Any) -> None:
         """Put one output of a block's function into its rows of `target`."""

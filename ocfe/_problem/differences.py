@@ -30,9 +30,7 @@ def differences(
         return [(a - b) / 2 for a, b in zip(above, below, strict=True)]
 
     values = function(point)
-    units = {
-        (key, part): 1j if part else 1.0 for key in keys for part in range(1 + np.iscomplexobj(point[key]))
-    }
+    units = {(key, 0): 1.0 for key in keys} | {(key, 1): 1j for key in keys if np.iscomplexobj(point[key])}
     first = {(key, part): changes(key, unit * _STEP * abs(point[key])) for (key, part), unit in units.items()}
     noise = [
         _LOST * (abs(value) + sum(np.fmax(abs(own[i]), 0.0) for own in first.values()) / _STEP)

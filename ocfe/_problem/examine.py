@@ -195,10 +195,8 @@ def _is_defined(call: Call) -> bool:
 
 
 def _agree(some: Sequence[Any], others: Sequence[Any]) -> bool:
-    return not any(
-        np.any(abs(a - b) > _SAME * np.abs(b).max(where=np.isfinite(b), initial=0))
-        for a, b in zip(some, others)
-    )
+    size = lambda values: np.abs(values).max(where=np.isfinite(values), initial=0)
+    return not any(np.any(abs(a - b) > _SAME * size(b)) for a, b in zip(some, others))
 
 
 def _explained(error: Any, name: str) -> Exception:

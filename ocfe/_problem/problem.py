@@ -131,6 +131,11 @@ class Problem:
         inside = {term.unknown for store in self.stores for term in uses[store]}
         return sorted(i for i in alone | inside if i < self.stated or i in self.stores)
 
+    def in_interface(self, axis: int, x: Array) -> Array:
+        """Tell which points lie in a thin element, or at its left end."""
+        breaks = self.breaks[axis]
+        return np.isin(breaks[breaks.searchsorted(x, "right") - 1], self.interfaces[axis])
+
     def start_values(self, points: Sequence[Array], rates: bool = False) -> list[Array]:
         """Return the guess or initial value of every unknown at some points, or its rate; 0 where there is none."""
         start, constants = (self.rate, []) if rates else (self.start, list(self.parameters.values()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Derivative(NamedTuple):
     """
 
     matrix: Rows
-    reduced: Rows | Staircase
+    reduced: Any
     differences: int
 
 

@@ -60,10 +60,8 @@ class Probe:
     def warn(self, reason: str) -> None:
         """Warn, once, that the search is not complete."""
         if not self._warned:
-            self._warned = True
-            warn(
-                f"A narrow feature of {self.name} may go unseen: {reason}. Give break points at any that it has."
-            )
+            warn(f"A narrow feature of {self.name} may go unseen: {reason}. Give break points at any.")
+        self._warned = True
 
     def _on_open_grid(self, points: Sequence[Array]) -> View | None:
         notes = Notes()

@@ -54,9 +54,8 @@ def survey(problem: Problem, with_start: bool = True) -> Survey:
         ends = [own[[end]] if i == axis else own for i, own in enumerate(given)]
         places = rough_places(equation_probe(function), ends)
         fixed = [merge(old, new[1:-1]) for old, new in zip(fixed, places, strict=True)]
-    for axis, (breaks, starts) in enumerate(zip(problem.breaks, problem.interfaces)):
-        inside = np.isin(breaks[breaks.searchsorted(fixed[axis]) - 1], starts) & ~np.isin(fixed[axis], breaks)
-        fixed[axis] = fixed[axis][~inside]  # the thin element of an interface stays whole
+    for axis, breaks in enumerate(problem.breaks):  # the thin element of an interface stays whole
+        fixed[axis] = fixed[axis][np.isin(fixed[axis], breaks) | ~problem.in_interface(axis, fixed[axis])]
     seeds, start_jump = list(problem.breaks), 0.0
     for start in filter(None, (problem.start, problem.rate)):
         places = list(start.meshes or seeds)
@@ -95,9 +94,7 @@ def rough_places(probe: Probe, ends: Sequence[Array]) -> list[Array]:
         if axis in first.blank and ends[axis].size == 2:
             x = np.linspace(x[0], x[-1], _CLOSER * count)
             if axis in (first := look(x)).blank:
-                probe.warn(
-                    "a part of it takes only plain arrays, and gave the same value wherever it was tried"
-                )
+                probe.warn("a part of it takes only plain arrays, and gave one value wherever it was tried")
         known = merge(ends[axis], _distinct(look, x, first, np.unique(switch_places(look, x, axis, first))))
         places[axis] = merge(known, scan(look, x, first, known, ends[axis][1:-1]), _SAME_PLACE)
         if places[axis].size > 2:  # what follows may be rough only within a narrow strip of this coordinate

@@ -186,6 +186,22 @@ def test_flux_as_an_unknown(tol):
     )
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
+def test_flux_as_an_unknown_beside_a_stored_quantity(tol):
+    kirchhoff = exponential(2)[1]
+    assert_follows(
+        lambda x, t: kirchhoff(heated_slab(x, t - 0.5)),
+        [0.5],
+        lambda x, t, u, q: ((exp(2 * u) / 2).t + q.x, q + exp(2 * u) * u.x),
+        UNIT,
+        UNIT,
+        initial=(0, 0),
+        left=lambda x, t, u, q: u - 1.0 * (t > 0.5),
+        right=lambda x, t, u, q: u,
+        tol=tol,
+    )
+
+
 @pytest.mark.parametrize(("stored", "tol"), [(False, 1e-4), (True, 1e-6)])
 def test_interior_jump(rng, stored, tol):
     place, a = rng.uniform(0.4, 0.6), rng.uniform(1, 2.5)

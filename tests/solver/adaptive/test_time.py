@@ -158,7 +158,7 @@ def test_growth_from_a_tiny_seed():
     assert_meets(u, lambda x, t: expit(t + np.log(1e-15)))
 
 
-@pytest.mark.parametrize("rate", [50, 120])
+@pytest.mark.parametrize("rate", [30, 40, 50, 80, 120, 160])
 def test_deep_decay_and_regrowth_is_right_or_raises(rate):
     equation = lambda x, t, u: u.t - u.xx - (1 + rate * (t - 1)) * u
     try:
