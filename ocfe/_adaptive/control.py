@@ -142,7 +142,8 @@ class Controller:
             elif in_time > ease:
                 pace.rejected(start, in_time, min(problem.time_orders[0], 1) / 2 if singular else None)
             if in_space > max(ease, 0 if trial.kinked else in_time):
-                self._move(trial, LASTING * worst(trial.elements) / in_space)
+                # Elements to spare cost more on a rectangle.
+                self._move(trial, LASTING ** (1 / problem.axes) * worst(trial.elements) / in_space)
                 pace.tried(start, None)
         path.accept(trial.step)
         self.judge.accept(trial)

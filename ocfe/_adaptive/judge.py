@@ -84,7 +84,9 @@ class Judge:
     def iterated(self, allowed: float) -> float:
         """Return the error left to Newton's iteration. What is poured in must be right far from the jump too."""
         _, pours = self._path.fades.get(0.0, (0, False))
-        return _ITERATED * (self.target if pours else self._lasting(allowed))
+        # On a rectangle the matrix is inverted roughly, which spreads this error to where it is not forgotten.
+        most = self.target if self._path.problem.axes == 2 else np.inf
+        return min(_ITERATED * (self.target if pours else self._lasting(allowed)), most)
 
     def __call__(self, step: Step, allowed: float) -> Trial:
         """Return the errors of a step from the end of the path. After a jump, more than the target is `allowed`."""
