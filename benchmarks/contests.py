@@ -101,8 +101,8 @@ CONTESTS = {
                 "ocfe.burgers_on_space",
                 {
                     1e-4: {"elements": 3, "degree": 16, "steps": 5},
-                    1e-6: {"elements": 7, "degree": 11, "tol": 0.1},
-                    1e-9: {"elements": 14, "degree": 11, "tol": 3e-6},
+                    1e-6: {"elements": 7, "degree": 11, "tol": 1e-3},
+                    1e-9: {"elements": 14, "degree": 11, "tol": 3e-7},
                 },
             ),
         ),

@@ -95,16 +95,12 @@ class _Start(Equations):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        problem, interior = system.problem, system.interior
-        self.t = problem.span[0]
+        problem, self.t = system.problem, system.problem.span[0]
         self._targets = problem.start_values(np.ix_(*system.points))
         outputs = [i for i, uses in enumerate(problem.equation.uses) if any(term.t for term in uses)]
         self._pairs = list(zip(outputs, problem.evolving, strict=False))
-        self.possible = (
-            not problem.stores
-            and len(outputs) == len(problem.evolving)
-            and (system.differential.sum() == len(outputs) * system.parts * np.prod(interior.shape[:-1]))
-        )
+        in_conditions = system.differential[~system.inner_rows].any()
+        self.possible = len(outputs) == len(problem.evolving) and not (problem.stores or in_conditions)
 
     def residual(self, vector: Array) -> Array:
         return self.linearise(vector)[0]

@@ -18,6 +18,8 @@ from .system import System
 #: Far more than a root of multiplicity three needs, where each step gains only a third.
 _ITERATIONS = 100
 _SHORTEST_STEP = 1e-5
+#: A bound on the relative error that rounding in an LU factorisation leaves in the equations.
+_ELIMINATION = 2e-14
 #: While each step is this much shorter than the last, the old Jacobian serves.
 _QUICK = 0.02
 #: Smaller steps are measured by their values: at high degree, rounding shows far sooner in the coefficients.
@@ -126,8 +128,8 @@ class _Iteration:
             if step is None:
                 residual, self._solve = self._equations.solver_at(self.vector)
                 step = -self._solve(residual)
-            size = self._measure(step)
-            if size <= self._tol:
+            exact = self._equations.amplification() * _ELIMINATION <= self._tol and np.isfinite(step).all()
+            if exact or (size := self._measure(step)) <= self._tol:
                 self.vector = self.vector + step
                 return 0.0
             if (following := self._advance(step)) is not None:

@@ -196,7 +196,8 @@ def _is_defined(call: Call) -> bool:
 
 def _agree(some: Sequence[Any], others: Sequence[Any]) -> bool:
     size = lambda values: np.abs(values).max(where=np.isfinite(values), initial=0)
-    return not any(np.any(abs(a - b) > _SAME * size(b)) for a, b in zip(some, others))
+    gaps = [(np.abs(a - b), b) for a, b in zip(some, others)]
+    return not any(gap.any() and (gap > _SAME * size(b)).any() for gap, b in gaps)
 
 
 def _explained(error: Any, name: str) -> Exception:

@@ -70,9 +70,7 @@ def state(
 
 def _trial_level(conditions: Iterable[Any], unknown: int, count: int) -> float:
     """Return the first value other than 0 that a condition gives to one of `count` unknowns."""
-    given = (
-        own[unknown] if isinstance(own, tuple | list) and len(own) == count else own for own in conditions
-    )
+    given = (c[unknown] if isinstance(c, tuple | list) and len(c) == count else c for c in conditions)
     return next((float(own) for own in given if is_number(own) and np.isrealobj(own) and own), _TRIAL_LEVEL)
 
 
