@@ -13,6 +13,8 @@ from ._errors import ProblemError
 Array = NDArray[Any]
 #: Added to a size that may be zero, so that it can be divided by.
 TINY = 1e-300
+#: Where a sample lies in its cell: not at a round number, where the data often switch.
+OFF_CENTRE = 0.4871
 
 
 def whole_number(value: Any, name: str, least: int, most: float = np.inf) -> int:

@@ -85,7 +85,8 @@ def march_to_tolerance(
         ceiling, miss = again.sizes, again.difference
         # Errors were measured against sizes that were partly foreseen, and those must have been borne out.
         if miss <= tol and (run.judge.scale <= 2 * tolerance.units(ceiling))[: problem.stated].all():
-            solution: Solution = again.path.solution(max(miss, ROUNDING))
+            solution = again.path.solution(max(miss, ROUNDING))
+            assert solution is not None
             check_answer(_counted(run, again.path), tol, solution)
             run.jumps.warn()
             if mesher:

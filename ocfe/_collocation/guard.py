@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .._checks import Array, describe
+from .._checks import OFF_CENTRE, Array, describe
 from .._errors import ConvergenceError, ProblemError, warn
 from .._problem.bounds import Margin, watching
 from .._problem.problem import Problem
@@ -30,8 +30,6 @@ GIVEN_TOL = 1e-2
 _STATES, _LINES = 16, 6
 #: Samples in an element, for each degree; and along an axis at least, if an expression may jump with the unknowns.
 _DENSITY, _CLOSE = 2, 1000
-#: Where each lies in its cell: not at a round number, where the data often switch.
-_OFF_CENTRE = 0.4871
 #: The part of an expression that a change may be out by: between two samples, and across the thin element of a jump.
 _ROUNDING, _ACROSS = 1e-7, 1e-3
 #: The rule's error, beside second differences: within an element, and across a node, where a spline is steepest.
@@ -122,7 +120,7 @@ def _check_reading(system: System, vector: Array, t: float | None, axis: int) ->
     """
     problem, mesh = system.problem, system.meshes[axis]
     count = max(_DENSITY * (system.top[axis].degree + 1), _CLOSE // mesh.size * problem.equation.rough)
-    x = spread(mesh, (np.arange(count) + _OFF_CENTRE) / count)
+    x = spread(mesh, (np.arange(count) + OFF_CENTRE) / count)
     points = [x if other == axis else _lines(system, other) for other in range(problem.axes)]
     close = System(problem, system.top, points)
     place, terms = close.interior.arguments(close.terms(vector, system.at_rest(vector)), t)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -179,8 +179,8 @@ class Trajectory:
         """Return the state at the end of each step."""
         return [(step.system, step.vectors[-1], self.last_time(step.start, step.end)) for step in self.steps]
 
-    def solution(self, error_estimate: float | None = None) -> Any:
-        """Return the `Solution` so far, or None before the first step."""
+    def solution(self, error_estimate: float | None = None) -> Solution | None:
+        """Return the solution so far, if a step has been taken."""
         groups: list[list[Step]] = []
         for step in self.steps:
             if step.fresh or step.system is not groups[-1][-1].system:
@@ -212,6 +212,7 @@ def equal_steps(system: System, steps: int, progress: Progress) -> Solution:
             raise ConvergenceError(explain(failure, system.problem, when, True), path.solution()) from None
         path.accept(step)
         progress((n + 1) / steps)
-    solution: Solution = path.solution()
+    solution = path.solution()
+    assert solution is not None
     check_answer(path.states(), GIVEN_TOL, solution)
     return solution

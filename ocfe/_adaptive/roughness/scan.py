@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._checks import TINY, Array, roundest
+from ..._checks import OFF_CENTRE, TINY, Array, roundest
 from .probe import Probe, View, along
 
 #: The order of the differences. It is high, so that those of smooth data vanish on a fine sample.
@@ -176,4 +176,5 @@ def screen(probe: Probe, sections: Sequence[Array], ends: Sequence[Array], first
 
 def cells(ends: Array, count: int) -> Array:
     """Return evenly spaced points that avoid the ends and round numbers, where data are often singular."""
-    return ends if ends.size == 1 else ends[0] + (np.arange(count) + 0.4871) * ((ends[-1] - ends[0]) / count)
+    width = (ends[-1] - ends[0]) / count
+    return ends if ends.size == 1 else ends[0] + (np.arange(count) + OFF_CENTRE) * width

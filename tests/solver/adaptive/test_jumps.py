@@ -171,28 +171,22 @@ def test_jump_a_little_above_the_tolerance(rng):
     assert_follows(exact, [when], heat, UNIT, UNIT, initial=1, left=wall, right=1, tol=1e-6)
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-6])
-def test_flux_as_an_unknown(tol):
-    assert_follows(
-        lambda x, t: heated_slab(x, t - 0.5),
-        [0.5],
-        lambda x, t, u, q: (u.t + q.x, q + u.x),
-        UNIT,
-        UNIT,
-        initial=(0, 0),
-        left=lambda x, t, u, q: u - 1.0 * (t > 0.5),
-        right=lambda x, t, u, q: u,
-        tol=tol,
-    )
+#: Systems of a value and its flux, each with the map from the heat equation to it.
+WITH_FLUX = {
+    "linear": (lambda x, t, u, q: (u.t + q.x, q + u.x), lambda v: v),
+    "stored": (lambda x, t, u, q: ((exp(2 * u) / 2).t + q.x, q + exp(2 * u) * u.x), exponential(2)[1]),
+}
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-4])
-def test_flux_as_an_unknown_beside_a_stored_quantity(tol):
-    kirchhoff = exponential(2)[1]
+@pytest.mark.parametrize(
+    ("kind", "tol"), [("linear", 1e-3), ("linear", 1e-6), ("stored", 1e-3), ("stored", 1e-4)]
+)
+def test_flux_as_an_unknown(kind, tol):
+    equations, kirchhoff = WITH_FLUX[kind]
     assert_follows(
         lambda x, t: kirchhoff(heated_slab(x, t - 0.5)),
         [0.5],
-        lambda x, t, u, q: ((exp(2 * u) / 2).t + q.x, q + exp(2 * u) * u.x),
+        equations,
         UNIT,
         UNIT,
         initial=(0, 0),
